@@ -1,0 +1,1 @@
+"""A flowgraph simulator for MIMO-OFDM links."""
