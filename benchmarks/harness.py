@@ -1,0 +1,44 @@
+"""What every benchmark shares: a stopwatch and a table."""
+
+import argparse
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: list[Sequence[object]] = field(default_factory=list)
+
+    def markdown(self) -> str:
+        lines = [self.columns, ["---"] * len(self.columns), *self.rows]
+        cells = ["| " + " | ".join(map(_cell, line)) + " |" for line in lines]
+        return "\n".join([f"### {self.title}", "", *cells, ""])
+
+
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+
+
+def best_time(work: Callable[[], object], repeats: int = 5, warm_up: bool = True) -> float:
+    """The shortest of several wall times, in seconds: a busy machine only ever adds time."""
+    if warm_up:
+        work()
+    times_s = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times_s.append(time.perf_counter() - start)
+    return min(times_s)
+
+
+def main(measure: Callable[[bool], list[Table]]) -> None:
+    """Run one benchmark from the command line."""
+    parser = argparse.ArgumentParser(description=measure.__doc__)
+    parser.add_argument("--quick", action="store_true", help="small sizes, rough figures")
+    for table in measure(parser.parse_args().quick):
+        print(table.markdown(), flush=True)
