@@ -1,0 +1,1 @@
+"""Propagation: drawing or loading a channel, applying it, and thermal noise."""
