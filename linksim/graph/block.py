@@ -1,0 +1,93 @@
+"""A block: typed parameters and one method, whose annotations are its ports."""
+
+import inspect
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, ClassVar, get_type_hints
+
+from linksim.chart import Chart
+from linksim.errors import WiringError
+from linksim.graph.context import Context
+from linksim.graph.measurement import Measurement
+from linksim.graph.ports import Port, port_of
+
+
+class Block:
+    """Subclass this as a dataclass, and write `work`.
+
+    `work(self, inputs...) -> output` runs once per frame if any of its ports flows per frame, and
+    otherwise once per realization. It returns a new value, a NamedTuple of them, or None.
+    An input that defaults to None may stay unconnected. Inputs are read-only.
+
+    `start(self, inputs...)` is optional. It runs before `work`, once per realization, with inputs
+    of that rate. State belongs there: each realization runs on a fresh copy of the block.
+    """
+
+    context: Context
+    # Set this in a block whose output signal differs from its input in antennas or length.
+    reshapes: ClassVar[bool] = False
+
+    def finish(self) -> Measurement | None:
+        """Report, after the last frame."""
+        return None
+
+    def charts(self) -> list[Chart]:
+        """Plots for the report. Called after `finish`, and only if a report is wanted."""
+        return []
+
+
+@dataclass(frozen=True)
+class Signature:
+    """A block's ports."""
+
+    work_inputs: dict[str, Port]
+    start_inputs: dict[str, Port]
+    optional: frozenset[str]
+    outputs: dict[str, Port]  # a single output is called "out"
+    returns_tuple: bool
+
+    @property
+    def inputs(self) -> dict[str, Port]:
+        return self.work_inputs | self.start_inputs
+
+
+@cache
+def signature_of(block_class: type[Block]) -> Signature:
+    if not hasattr(block_class, "work"):
+        raise WiringError(f"{block_class.__name__} has no method `work`")
+    work_inputs, work_optional, returned = _read_method(block_class, "work")
+    start_inputs, start_optional, _ = _read_method(block_class, "start")
+    for name, port in start_inputs.items():
+        if port.per_frame:
+            cause = f"{name} is {port.name}, which flows per frame; move it to `work`"
+            raise WiringError(f"{block_class.__name__}.start: {cause}")
+    returns_tuple = isinstance(returned, type) and issubclass(returned, tuple)
+    if returns_tuple:
+        annotations = get_type_hints(returned, include_extras=True)
+    else:
+        annotations = {} if returned is type(None) else {"out": returned}
+    place = f"{block_class.__name__}.work: the output"
+    outputs = {name: _port(hint, place) for name, hint in annotations.items()}
+    optional = frozenset(work_optional | start_optional)
+    return Signature(work_inputs, start_inputs, optional, outputs, returns_tuple)
+
+
+def _read_method(block_class: type[Block], name: str) -> tuple[dict[str, Port], set[str], Any]:
+    method = getattr(block_class, name, None)
+    if method is None:
+        return {}, set(), None
+    place = f"{block_class.__name__}.{name}"
+    try:
+        hints = get_type_hints(method, include_extras=True)
+    except NameError as error:
+        raise WiringError(f"{place}: in an annotation, {error}") from error
+    parameters = list(inspect.signature(method).parameters.values())[1:]
+    inputs = {p.name: _port(hints.get(p.name), f"{place}: input {p.name}") for p in parameters}
+    return inputs, {p.name for p in parameters if p.default is None}, hints.get("return")
+
+
+def _port(annotation: Any, place: str) -> Port:
+    port = port_of(annotation)
+    if port is None:
+        raise WiringError(f"{place} needs a port type as its annotation, such as Samples or Grid")
+    return port

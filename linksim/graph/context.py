@@ -1,0 +1,34 @@
+"""What a running block knows about the run."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from linksim.scenario.ofdm import Ofdm
+
+
+class Frame(NamedTuple):
+    """The piece of the run that is passing through, in OFDM symbols."""
+
+    first_symbol: int
+    symbols: int
+
+
+@dataclass
+class Context:
+    name: str
+    ofdm: Ofdm
+    symbols: int = 0  # in the whole realization
+    seed: int = 1
+    realization: int = 0
+    frame: Frame = Frame(0, 0)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """This block's own random stream: no other block's presence changes it."""
+        name_number = int.from_bytes(hashlib.blake2b(self.name.encode(), digest_size=16).digest())
+        entropy = np.random.SeedSequence(self.seed, spawn_key=(self.realization, name_number))
+        return np.random.default_rng(entropy)

@@ -1,0 +1,75 @@
+"""Stream frames through the blocks, on one thread or on several."""
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from linksim.graph.context import Frame
+from linksim.graph.wiring import Step
+from linksim.graph.worker import Values, Worker
+
+
+class Pipeline:
+    """Thread n takes frames n, n + threads, ... through every block.
+
+    Each block has a turnstile that admits frames in order and one at a time. So a block needs no
+    locks of its own, and the result is the same on any number of threads.
+    """
+
+    def __init__(
+        self, steps: Sequence[Step], workers: dict[str, Worker], constants: Values, threads: int
+    ) -> None:
+        self._steps, self._workers, self._constants = steps, workers, constants
+        self._threads = threads
+        self._turns = {step.name: [threading.Lock() for _ in range(threads)] for step in steps}
+        for locks in self._turns.values():
+            for lock in locks[1:]:
+                lock.acquire()
+        self._errors: list[BaseException] = []
+        last_reader = {end: i for i, step in enumerate(steps) for end in step.sources.values()}
+        self._spent = [
+            [e for e, last in last_reader.items() if last == i] for i in range(len(steps))
+        ]
+
+    def stream(self, symbols: int, frame_symbols: int) -> None:
+        # Freeing one large array makes the C allocator keep frame-sized ones for reuse,
+        # instead of returning each to the system and faulting its pages in again.
+        np.empty(30 * 2**20, np.uint8)
+        others = [
+            threading.Thread(target=self._take_frames, args=(n, symbols, frame_symbols))
+            for n in range(1, self._threads)
+        ]
+        for thread in others:
+            thread.start()
+        self._take_frames(0, symbols, frame_symbols)
+        for thread in others:
+            thread.join()
+        if self._errors:
+            raise self._errors[0]
+
+    def _take_frames(self, thread: int, symbols: int, frame_symbols: int) -> None:
+        try:
+            for first in range(thread * frame_symbols, symbols, self._threads * frame_symbols):
+                if not self._pass_frame(Frame(first, min(frame_symbols, symbols - first)), thread):
+                    return
+        except BaseException as error:
+            self._errors.append(error)
+
+    def _pass_frame(self, frame: Frame, thread: int) -> bool:
+        values = dict(self._constants)
+        held: set[str] = set()  # a Delay keeps its turn from releasing a value to taking the next
+        for step, spent in zip(self._steps, self._spent, strict=True):
+            turns, worker = self._turns[step.name], self._workers[step.name]
+            while step.name not in held and not turns[thread].acquire(timeout=0.05):
+                if self._errors:
+                    return False
+            worker.context.frame = frame
+            values.update(worker.work(step, values))
+            if step.releases_delay:
+                held.add(step.name)
+            else:
+                turns[(thread + 1) % self._threads].release()
+            for end in spent:
+                del values[end]  # the next block then writes to memory that is still in the cache
+        return not self._errors

@@ -1,0 +1,152 @@
+"""From named connections to a checked order of work."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from linksim.errors import WiringError, suggestion
+from linksim.graph.basic import Delay
+from linksim.graph.block import Block, signature_of
+from linksim.graph.ports import Port
+
+
+@dataclass
+class Node:
+    """A block, or a group of them (`block` is None), and where its inputs come from."""
+
+    block: Block | None
+    sources: dict[str, str]
+    group_inputs: tuple[str, ...] = ()
+    group_outputs: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def input_names(self) -> list[str]:
+        return list(signature_of(type(self.block)).inputs if self.block else self.group_inputs)
+
+    @property
+    def output_names(self) -> list[str]:
+        return list(signature_of(type(self.block)).outputs if self.block else self.group_outputs)
+
+
+class End(NamedTuple):
+    """One output of one block."""
+
+    name: str
+    port: str
+
+    def __str__(self) -> str:
+        return self.name if self.port == "out" else f"{self.name}.{self.port}"
+
+
+class Step(NamedTuple):
+    name: str
+    block: Block
+    sources: dict[str, End]
+    outputs: dict[str, Port]
+    per_frame: bool
+    releases_delay: bool = False
+
+
+class Wiring:
+    """Answers questions about a set of nodes, and refuses those that do not fit together."""
+
+    def __init__(self, nodes: dict[str, Node]) -> None:
+        self._nodes = nodes
+
+    def named_end(self, reference: str) -> End:
+        """`block.port`, or `block` for its first output."""
+        name, _, port = reference.partition(".")
+        if name not in self._nodes:
+            raise WiringError(f"there is no block {name!r}; {suggestion(name, self._nodes)}")
+        outputs = self._nodes[name].output_names
+        if not outputs:
+            raise WiringError(f"block {name!r} has no output")
+        if port and port not in outputs:
+            raise WiringError(f"block {name!r} has no output {port!r}; {suggestion(port, outputs)}")
+        return End(name, port or outputs[0])
+
+    def end(self, reference: str) -> End | None:
+        """The block behind a reference, through groups; None for a group's unconnected input."""
+        group, _, last = reference.rpartition("/")
+        if group in self._nodes and last in self._nodes[group].group_inputs:
+            outer = self._nodes[group].sources.get(last)
+            return None if outer is None else self.end(outer)
+        end = self.named_end(reference)
+        node = self._nodes[end.name]
+        return end if node.block else self.end(node.group_outputs[end.port])
+
+    def sources(self, name: str) -> dict[str, End]:
+        ends = {}
+        for port, reference in self._nodes[name].sources.items():
+            try:
+                if end := self.end(reference):
+                    ends[port] = end
+            except WiringError as error:
+                raise WiringError(f"input {port!r} of block {name!r}: {error}") from None
+        return ends
+
+    def type_of(self, end: End, visited: frozenset[End] = frozenset()) -> Port:
+        """A generic output has the type that reaches its block's generic inputs."""
+        signature = signature_of(type(self._nodes[end.name].block))
+        declared = signature.outputs[end.port]
+        if declared.generic is not None and end not in visited:
+            for port, source in self.sources(end.name).items():
+                if signature.inputs[port] == declared:
+                    given = self.type_of(source, visited | {end})
+                    if given.generic is None:
+                        return given
+        return declared
+
+    def steps(self) -> list[Step]:
+        """Every block after its sources. A Delay comes twice: it releases, and later it takes."""
+        checked = {name: self._step(name, n.block) for name, n in self._nodes.items() if n.block}
+        order: list[Step] = []
+        placed: set[str] = set()
+
+        def place(name: str, path: tuple[str, ...]) -> None:
+            if name in path:
+                loop = " → ".join([name, *reversed(path[path.index(name) :])])
+                raise WiringError(f"the loop {loop} needs a Delay block in it")
+            if name in placed:
+                return
+            step = checked[name]
+            if isinstance(step.block, Delay):
+                step = step._replace(sources={}, releases_delay=True)
+            for source in step.sources.values():
+                place(source.name, (*path, name))
+            order.append(step)
+            placed.add(name)
+
+        for name in checked:
+            place(name, ())
+        for release in [step for step in order if step.releases_delay]:
+            take = checked[release.name]._replace(outputs={})
+            needed = {take.name, take.sources["x"].name}
+            order.insert(1 + max(i for i, step in enumerate(order) if step.name in needed), take)
+        return order
+
+    def _step(self, name: str, block: Block) -> Step:
+        signature = signature_of(type(block))
+        sources = self.sources(name)
+        for port, wanted in signature.inputs.items():
+            if port not in sources and port not in signature.optional:
+                raise WiringError(f"input {port!r} of block {name!r} needs {wanted}: connect it")
+        chosen: dict[Port, Port] = {}
+        for port, source in sources.items():
+            declared, given = signature.inputs[port], self.type_of(source)
+            wanted = chosen.get(declared, declared) if declared.generic else declared
+            if not wanted.accepts(given) or (given.per_frame and port in signature.start_inputs):
+                raise WiringError(
+                    f"block {str(source)!r} gives {given}, "
+                    f"but input {port!r} of block {name!r} takes {wanted}"
+                )
+            chosen[declared] = given
+        outputs = {port: self.type_of(End(name, port)) for port in signature.outputs}
+        flowing = [*signature.work_inputs.values(), *chosen.values(), *outputs.values()]
+        per_frame = any(port.per_frame for port in flowing)
+        for port, kind in outputs.items():
+            if per_frame != kind.per_frame or (isinstance(block, Delay) and not per_frame):
+                raise WiringError(
+                    f"block {name!r} works on frames, but its output {port!r} is {kind}, "
+                    "which flows once per realization"
+                )
+        return Step(name, block, sources, outputs, per_frame)

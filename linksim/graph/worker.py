@@ -1,0 +1,124 @@
+"""One block at work: its inputs gathered, its outputs checked, its errors explained."""
+
+import copy
+import inspect
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from linksim.errors import BlockError, InputError
+from linksim.graph.block import signature_of
+from linksim.graph.context import Context
+from linksim.graph.ports import GRID, SAMPLES, Port
+from linksim.graph.wiring import End, Step
+
+Values = dict[End, Any]
+
+
+class Worker:
+    """A fresh copy of a block, for one realization."""
+
+    def __init__(self, step: Step, context: Context) -> None:
+        self.block: Any = copy.copy(step.block)
+        for key, value in vars(step.block).items():
+            if isinstance(value, list | dict | set):
+                vars(self.block)[key] = value.copy()
+        vars(self.block)["context"] = self.context = context
+        self.seconds = 0.0
+        self._signature = signature_of(type(step.block))
+        self._is_ours = type(step.block).__module__.partition(".")[0] in ("linksim", "blocks")
+
+    def start(self, step: Step, values: Values) -> None:
+        if hasattr(self.block, "start"):
+            self.call(self.block.start, _gather(step, self._signature.start_inputs, values))
+
+    def work(self, step: Step, values: Values) -> Values:
+        if step.releases_delay:
+            return {End(step.name, "out"): _frozen(self.block.release())}
+        inputs = _gather(step, self._signature.work_inputs, values)
+        returned = self.call(self.block.work, inputs)
+        if not self._signature.returns_tuple:
+            returned = (returned,)
+        elif not isinstance(returned, tuple) or len(returned) != len(step.outputs):
+            raise self._refusal(f"should return its {len(step.outputs)} outputs as a NamedTuple")
+        return {
+            End(step.name, name): self._checked(value, port, inputs)
+            for (name, port), value in zip(step.outputs.items(), returned, strict=False)
+        }
+
+    def call(self, method: Callable[..., Any], inputs: dict[str, Any]) -> Any:
+        began = time.perf_counter()
+        try:
+            return method(**inputs)
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise BlockError(self._explain(error)) from error
+        finally:
+            self.seconds += time.perf_counter() - began
+
+    def _checked(self, value: Any, port: Port, inputs: dict[str, Any]) -> Any:
+        if not port.axes:
+            if port.kind is float and isinstance(value, int | np.number):
+                return float(value)
+            if not isinstance(value, port.kind):
+                raise self._refusal(f"returned {type(value).__name__}, not {port}")
+            return value
+        if not isinstance(value, np.ndarray):
+            raise self._refusal(f"returned {type(value).__name__}, not an array of {port}")
+        if value.ndim != len(port.axes):
+            raise self._refusal(f"returned shape {value.shape}, which is not {port}")
+        if value.dtype != port.kind:
+            holds_complex = np.dtype(port.kind).kind == "c"
+            if value.dtype.kind not in ("biufc" if holds_complex else "biuf"):
+                raise self._refusal(f"returned {value.dtype} values, which {port.name} cannot hold")
+            with np.errstate(over="ignore"):
+                value = value.astype(port.kind)
+        subcarriers = self.context.ofdm.subcarriers
+        if "subcarrier" in port.axes and value.shape[port.axes.index("subcarrier")] != subcarriers:
+            raise self._refusal(f"returned shape {value.shape} for {port}, of {subcarriers}")
+        if not self._is_ours:
+            self._check_closely(value, port, inputs)
+        return _frozen(value)
+
+    def _check_closely(self, value: Any, port: Port, inputs: dict[str, Any]) -> None:
+        """Checks that cost time, and that the built-in blocks pass in their tests."""
+        if not np.isfinite(value).all():
+            raise self._refusal("returned NaN or infinity")
+        if port in (SAMPLES, GRID) and not self.block.reshapes:
+            alike = (x for x in inputs.values() if getattr(x, "dtype", None) == value.dtype)
+            shapes = [x.shape for x in alike if x.ndim == value.ndim]
+            if shapes and value.shape not in shapes:
+                raise self._refusal(
+                    f"returned shape {value.shape} for an input of shape {shapes[0]}; "
+                    "if that is meant, put `reshapes = True` in the class"
+                )
+
+    def _refusal(self, cause: str) -> BlockError:
+        code = inspect.unwrap(self.block.work).__code__
+        place = f"{code.co_filename}, line {code.co_firstlineno}"
+        return BlockError(f"block {self.context.name!r} ({place}) {cause}")
+
+    def _explain(self, error: Exception) -> str:
+        if self._is_ours and isinstance(error, InputError):
+            return f"block {self.context.name!r}: {error}"
+        frames = traceback.extract_tb(error.__traceback__)[1:]
+        own = [frame for frame in frames if frame.filename == frames[0].filename]
+        place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
+        hint = "; inputs are shared, so work on a copy" if "read-only" in str(error) else ""
+        return f"block {self.context.name!r}{place} raised {type(error).__name__}: {error}{hint}"
+
+
+def _gather(step: Step, ports: dict[str, Port], values: Values) -> dict[str, Any]:
+    return {port: values[step.sources[port]] for port in ports if port in step.sources}
+
+
+def _frozen(value: Any) -> Any:
+    """Several blocks may read one array, so none may write to it."""
+    if isinstance(value, np.ndarray):
+        value = np.ascontiguousarray(value).view()
+        value.flags.writeable = False
+    return value

@@ -1,0 +1,1 @@
+"""Scenarios: every setting of a link, read from TOML and checked before anything runs."""

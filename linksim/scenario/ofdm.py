@@ -1,0 +1,59 @@
+"""The OFDM numerology, which every block of a flowgraph shares."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from linksim.scenario.section import KeyProblem, Section
+
+MAX_SUBCARRIERS = 131072
+
+
+class Ofdm(Section):
+    """The waveform. Subcarriers are in FFT order: 0 is DC, and the upper half is negative."""
+
+    subcarriers: int = Field(1024, ge=1, le=MAX_SUBCARRIERS, description="FFT size")
+    cyclic_prefix: int = Field(16, ge=0, description="Prefix length in samples")
+    bandwidth_hz: float = Field(1e6, gt=0, le=1e12, description="Sample rate")
+    guard_subcarriers: int | tuple[int, int] = Field(
+        0, description="Unused subcarriers at each band edge, or [lower edge, upper edge]"
+    )
+    dc_subcarriers: int = Field(0, ge=0, description="Unused subcarriers around DC")
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.cyclic_prefix > self.subcarriers:
+            cause = f"{self.cyclic_prefix} samples is longer than the symbol ({self.subcarriers})"
+            raise KeyProblem("cyclic_prefix", cause)
+        if min(self._guards) < 0:
+            raise KeyProblem("guard_subcarriers", "cannot be negative")
+        if sum(self._guards) + self.dc_subcarriers >= self.subcarriers or not self.used.any():
+            key = "guard_subcarriers" if any(self._guards) else "dc_subcarriers"
+            raise KeyProblem(key, f"leaves none of the {self.subcarriers} subcarriers for data")
+        return self
+
+    @property
+    def _guards(self) -> tuple[int, int]:
+        guards = self.guard_subcarriers
+        return guards if isinstance(guards, tuple) else (guards, guards)
+
+    @property
+    def used(self) -> NDArray[np.bool_]:
+        """Which subcarriers may carry power."""
+        lower, upper = self._guards
+        centred = np.zeros(self.subcarriers, bool)
+        centred[lower : self.subcarriers - upper] = True
+        first_dc = self.subcarriers // 2 - self.dc_subcarriers // 2
+        centred[first_dc : first_dc + self.dc_subcarriers] = False
+        return np.fft.ifftshift(centred)
+
+    @property
+    def symbol_samples(self) -> int:
+        return self.subcarriers + self.cyclic_prefix
+
+    @property
+    def symbol_s(self) -> float:
+        """The duration of one symbol, with its prefix."""
+        return self.symbol_samples / self.bandwidth_hz
