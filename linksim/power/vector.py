@@ -1,0 +1,53 @@
+"""Arithmetic that lets the solvers' loops be vectorised."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from linksim.compiled import inline, kernel
+from linksim.units import Floats
+
+_ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
+_LN2 = float(np.log(2))
+
+
+@intrinsic
+def _bitcast(_context: Any, value: Any) -> Any:
+    """The bits of a float64 as an int64, and the other way round."""
+    result = types.int64 if value == types.float64 else types.float64
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(result))
+
+    return result(value), generate
+
+
+@inline
+def log1p(x: float) -> float:
+    """ln(1 + x) for finite x ≥ 0, to rounding. A call to the C library's would stay scalar."""
+    bits = _bitcast(1.0 + x)  # type: ignore[call-arg]
+    exponent = (bits - _ROOT_HALF_BITS) >> 52
+    mantissa = _bitcast(bits - (exponent << 52))  # type: ignore[call-arg]
+    excess = x if exponent == 0 else mantissa - 1.0
+    s = excess / (2.0 + excess)
+    z = s * s
+    tail = 1 / 11 + z * (1 / 13 + z * (1 / 15 + z * (1 / 17 + z * (1 / 19))))
+    series = 1 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9 + z * tail))))
+    return np.int32(exponent) * _LN2 + 2 * s * series
+
+
+@kernel
+def total(values: Floats) -> float:
+    """A sum in four independent chains, which the processor overlaps."""
+    a = b = c = d = 0.0
+    whole = values.size // 4
+    for i in range(whole):
+        a += values[4 * i]
+        b += values[4 * i + 1]
+        c += values[4 * i + 2]
+        d += values[4 * i + 3]
+    for i in range(4 * whole, values.size):
+        a += values[i]
+    return (a + b) + (c + d)
