@@ -1,13 +1,65 @@
-"""Random MIMO multipath channels."""
+"""Random MIMO multipath channels. Drawing one is separate from applying it."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from blocks.channels.correlation import imetra_roots
+from blocks.channels.correlation import imetra_roots, square_root
+from blocks.channels.profiles import Profile
 from linksim.units import Complexes, from_db
 
 
 def path_gain(distance_m: float, exponent: float) -> float:
+    """The power gain of a loss of 30 + 10·β·log10(d) dB."""
     return from_db(-(30 + 10 * exponent * float(np.log10(distance_m))))
+
+
+class Fading:
+    """The statistics of a channel, in the Kronecker model.
+
+    Each path is √(gain·power) · R_rx^½ · W · (R_tx^½)ᵀ with W white Gaussian. A line of sight adds
+    an all-ones matrix to the first. A correlation that is not given is that of I-METRA case B.
+    A path between two samples is spread over `interpolation_samples` taps on each side.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        receive_antennas: int,
+        transmit_antennas: int,
+        *,
+        gain: float = 1.0,
+        receive_correlation: ArrayLike | None = None,
+        transmit_correlation: ArrayLike | None = None,
+        interpolation_samples: int = 4,
+    ) -> None:
+        receive, transmit = imetra_roots(receive_antennas, transmit_antennas)
+        if receive_correlation is not None:
+            receive = square_root(receive_correlation)
+        if transmit_correlation is not None:
+            transmit = square_root(transmit_correlation)
+        self._receive, self._transmit = receive, transmit.T
+        self._amplitudes = np.sqrt(gain * profile.powers / 2)[:, None]
+        self._pulses = None if profile.is_one_path_a_tap else profile.pulses(interpolation_samples)
+        first_pulse = (
+            np.eye(1, profile.powers.size)[0] if self._pulses is None else self._pulses[:, 0]
+        )
+        self.line_of_sight: Complexes = np.multiply.outer(
+            first_pulse * np.sqrt(gain * profile.line_of_sight),
+            np.ones((receive_antennas, transmit_antennas), np.complex128),
+        )
+        """The mean of the taps, (tap, rx, tx)."""
+
+    def draw(self, rng: np.random.Generator) -> Complexes:
+        """One channel, (tap, rx, tx)."""
+        return self.line_of_sight + self.scatter(rng, 1)[0]
+
+    def scatter(self, rng: np.random.Generator, count: int) -> Complexes:
+        """Independent draws of the Rayleigh part, (count, tap, rx, tx)."""
+        taps, rx, tx = self.line_of_sight.shape
+        paths = rng.standard_normal((count, len(self._amplitudes), rx * tx * 2)) * self._amplitudes
+        shaped = paths if self._pulses is None else self._pulses @ paths
+        white = shaped.view(np.complex128).reshape(count, taps, rx, tx)
+        return self._receive @ white @ self._transmit
 
 
 def draw_taps(
@@ -20,13 +72,8 @@ def draw_taps(
     decay_samples: float = 3.0,
     rician_k_db: float | None = None,
 ) -> Complexes:
-    """The paper's channel, (tap, rx, tx)."""
-    powers = np.exp(-np.arange(taps) / decay_samples)
-    powers *= gain / powers.sum()
-    receive, transmit = imetra_roots(receive_antennas, transmit_antennas)
-    white = rng.standard_normal((taps, receive_antennas, transmit_antennas, 2)) * np.sqrt(0.5)
-    paths = receive @ white.view(np.complex128)[..., 0] @ transmit.T
+    """One channel of the paper's model, (tap, rx, tx). For many, make a `Fading` once."""
+    profile = Profile.exponential(taps, decay_samples)
     if rician_k_db is not None:
-        k = from_db(rician_k_db)
-        paths[0] = (np.sqrt(k) + paths[0]) / np.sqrt(k + 1)
-    return paths * np.sqrt(powers)[:, None, None]
+        profile = profile.with_rician_k(rician_k_db)
+    return Fading(profile, receive_antennas, transmit_antennas, gain=gain).draw(rng)

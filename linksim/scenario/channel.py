@@ -1,0 +1,190 @@
+"""The channel of one hop: a statistical model, or a file of measured channels."""
+
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from linksim.scenario.ofdm import MAX_SUBCARRIERS
+from linksim.scenario.section import FilePath, KeyProblem, Section
+from linksim.units import Complexes, from_db
+
+MAX_TAPS = MAX_SUBCARRIERS
+MAX_PATHS = 1024
+
+Correlation = Literal["imetra-b"] | float | tuple[tuple[float | str, ...], ...]
+_Delay = Annotated[float, Field(ge=0, le=1e9)]
+_Level = Annotated[float, Field(ge=-200, le=200)]
+
+_PATH_LOSS_KEYS = {"distance_m", "path_loss_exponent", "path_loss_db"}
+_FILE_KEYS = {"file", "variable", "axes", "normalize", "keep_taps", "first_realization"}
+_MODEL_KEYS = {"profile", "doppler_hz", "receive_correlation", "transmit_correlation"}
+_PROFILE_KEYS = {
+    "exponential": {"taps", "decay_samples", "rician_k_db"},
+    "custom": {"delays_ns", "powers_db", "rician_k_db", "interpolation_samples"},
+    "tdl": {"delay_spread_ns", "interpolation_samples"},
+}
+
+
+class Hop(Section):
+    """The channel of one hop. With `file` it is measured; otherwise it is drawn at random."""
+
+    table: ClassVar[str] = "hop"  # its name in a scenario
+
+    distance_m: float = Field(1.0, ge=1e-3, le=1e9, description="Length of the hop")
+    path_loss_exponent: float = Field(
+        2.0, ge=0, le=10, description="β in a path loss of 30 + 10·β·log10(distance) dB"
+    )
+    path_loss_db: float | None = Field(
+        None, ge=0, le=250, description="The path loss itself, in place of distance and exponent"
+    )
+    profile: Literal[
+        "exponential", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e", "epa", "eva", "etu", "custom"
+    ] = Field("exponential", description="Power delay profile")
+    taps: int = Field(16, ge=1, le=MAX_TAPS, description="Taps of the exponential profile")
+    decay_samples: float = Field(
+        3.0, ge=1e-3, description="The exponential profile falls by 1/e over this delay"
+    )
+    rician_k_db: _Level | None = Field(
+        None, description='Rician factor of the first exponential or custom path; "none": Rayleigh'
+    )
+    delay_spread_ns: _Delay = Field(100.0, description="Rms delay spread of a TDL profile")
+    delays_ns: tuple[_Delay, ...] = Field(
+        (), max_length=MAX_PATHS, description="Path delays of the custom profile"
+    )
+    powers_db: tuple[_Level, ...] = Field(
+        (), max_length=MAX_PATHS, description="Relative path powers of the custom profile"
+    )
+    interpolation_samples: int = Field(
+        4, ge=1, le=256, description="Taps on each side of a path that falls between samples"
+    )
+    doppler_hz: float = Field(
+        0.0, ge=0, le=1e9, description="Largest Doppler shift, speed over wavelength; 0: static"
+    )
+    receive_correlation: Correlation = Field(
+        "imetra-b", description='"imetra-b", a number ρ for ρ^|m−n| (0: independent), or a matrix'
+    )
+    transmit_correlation: Correlation = Field(
+        "imetra-b", description="The same, at the transmit antennas"
+    )
+    file: FilePath | None = Field(
+        None, description="Measured channels in .npy, .npz, .mat or .csv, in place of the model"
+    )
+    variable: str | None = Field(None, description="Which array of a .npz or .mat file to read")
+    axes: str | None = Field(
+        None,
+        description="The file's axes in order, from realization, tap, subcarrier (FFT order), "
+        'frequency (ascending), rx, tx and part. Unset: "tap, rx, tx", or a CSV\'s own columns',
+    )
+    normalize: bool | None = Field(
+        None,
+        description="true: scale the file's mean power gain to the path loss; false: take it as "
+        "it is. Unset: as false, but a file that amplifies is refused",
+    )
+    keep_taps: int | None = Field(
+        None, ge=1, le=MAX_TAPS, description="Keep only the file's strongest run of this many taps"
+    )
+    first_realization: int = Field(
+        0, ge=0, description="The file's channel to start from, counted from 0"
+    )
+
+    @field_validator("axes", mode="before")
+    @classmethod
+    def _join_axes(cls, axes: Any) -> Any:
+        return ", ".join(map(str, axes)) if isinstance(axes, list | tuple) else axes
+
+    @field_validator("receive_correlation", "transmit_correlation", mode="before")
+    @classmethod
+    def _is_correlation(cls, given: Any) -> Any:
+        if isinstance(given, str) and given != "imetra-b":
+            try:
+                given = float(given.replace("−", "-"))
+            except ValueError:
+                raise ValueError(f'needs "imetra-b", a number or a matrix, not {given!r}') from None
+        if isinstance(given, str):
+            return given
+        if isinstance(given, int | float):
+            if not -1 <= given <= 1:
+                raise ValueError(f"a correlation lies between -1 and 1, not at {given}")
+            return given
+        rows = correlation_matrix(given).tolist()
+        # TOML has no complex numbers, so those are kept as text.
+        return [[str(entry).strip("()") if entry.imag else entry.real for entry in r] for r in rows]
+
+    @model_validator(mode="after")
+    def _agrees(self) -> Self:
+        if self.file and self.doppler_hz:
+            raise KeyProblem("doppler_hz", "needs a channel model; a file's channels are static")
+        if self.profile == "custom" and not self.file:
+            if not self.delays_ns:
+                raise KeyProblem("delays_ns", "the custom profile needs at least one path")
+            if len(self.powers_db) != len(self.delays_ns):
+                counts = f"{len(self.powers_db)} powers for {len(self.delays_ns)} delays"
+                raise KeyProblem("powers_db", f"has {counts}")
+        if not 0 <= self.loss_db <= 250:
+            cause = f"gives a path loss of {self.loss_db:.0f} dB, which is outside 0 to 250 dB"
+            raise KeyProblem("distance_m", f"with path_loss_exponent, {cause}")
+        return self
+
+    @property
+    def loss_db(self) -> float:
+        if self.path_loss_db is not None:
+            return self.path_loss_db
+        return 30 + 10 * self.path_loss_exponent * float(np.log10(self.distance_m))
+
+    @property
+    def path_gain(self) -> float:
+        """The mean power gain from one antenna to another."""
+        return from_db(-self.loss_db)
+
+    @property
+    def idle_keys(self) -> list[str]:
+        """The keys that were changed, but that the other settings leave without effect."""
+        if self.file:
+            used = _FILE_KEYS | (_PATH_LOSS_KEYS if self.normalize else set())
+        else:
+            family = _PROFILE_KEYS.get(self.profile.partition("-")[0], {"interpolation_samples"})
+            used = _PATH_LOSS_KEYS | _MODEL_KEYS | family
+        if self.path_loss_db is not None:
+            used -= {"distance_m", "path_loss_exponent"}
+        fields = type(self).model_fields
+        return [k for k in fields if k not in used and getattr(self, k) != fields[k].default]
+
+
+class SourceRelay(Hop):
+    """The channel from the source to the relay."""
+
+    table: ClassVar[str] = "source_relay"
+
+    distance_m: float = Field(10.0, ge=1e-3, le=1e9, description="Length of the hop")
+    rician_k_db: _Level | None = Field(6.0, description=Hop.model_fields["rician_k_db"].description)
+
+
+class RelayDestination(Hop):
+    """The channel from the relay to the destination."""
+
+    table: ClassVar[str] = "relay_destination"
+
+    distance_m: float = Field(50.0, ge=1e-3, le=1e9, description="Length of the hop")
+    path_loss_exponent: float = Field(
+        3.0, ge=0, le=10, description=Hop.model_fields["path_loss_exponent"].description
+    )
+
+
+def correlation_matrix(rows: Any) -> Complexes:
+    """A checked matrix, from rows of numbers or of text such as "0.5+0.2j"."""
+    try:
+        entries = [[str(entry).replace(" ", "").replace("i", "j") for entry in r] for r in rows]
+        matrix = np.array([[complex(entry) for entry in row] for row in entries])
+    except (TypeError, ValueError):
+        raise ValueError(
+            'needs rows of equal length, of numbers such as 0.5 or "0.5+0.2j"'
+        ) from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix).all():
+        raise ValueError("needs a square matrix of finite numbers")
+    if abs(matrix - matrix.conj().T).max() > 1e-6 or abs(matrix.diagonal() - 1).max() > 1e-6:
+        raise ValueError("a correlation matrix is Hermitian, with ones on its diagonal")
+    # Published matrices are rounded to four places, which can take an eigenvalue just below zero.
+    if (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-3:
+        raise ValueError(f"is no correlation matrix: it has the negative eigenvalue {lowest:.3g}")
+    return matrix
