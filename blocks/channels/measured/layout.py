@@ -62,7 +62,7 @@ def arrange(values: np.ndarray, layout: Layout, rx: int, tx: int) -> tuple[np.nd
     values = values.reshape(list(sizes.values())).transpose([list(sizes).index(n) for n in order])
     if "part" not in names:
         return values[..., 0], domain
-    if np.iscomplexobj(values):
+    if values.imag.any():
         raise InputError(f"{stated}, but they are complex already: remove part from `axes`")
     return values[..., 0] + 1j * values[..., 1], domain
 

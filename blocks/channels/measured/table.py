@@ -24,6 +24,8 @@ _VALUES = {
     **dict.fromkeys(["value", "h"], "value"),
 }
 _INDICES = tuple(axis for axis in AXES if axis != "part")
+_COMMENT = re.compile(r"\s*(%|#(?!N/?[AV]|[A-Z/0]+[!?]))")  # but #N/A and #NUM! are bad values
+_DATA = re.compile(r"[\d(+−.#-]|(n/?a|null|none)$", re.IGNORECASE)
 _SPELLING = str.maketrans({"−": "-", "–": "-", ",": ".", "i": "j", "I": "j", "*": None})
 
 
@@ -40,17 +42,23 @@ def read_table(path: Path) -> Contents:
             return _named_columns(row, names, rows[position + 1 :])
         if all(_number(cell) is not None for cell in row.cells):
             break
-    # A title is passed over, but never a row that looks like numbers with a slip in it.
-    while rows and all(re.match(r"[^\d(+−.-]|$", c) and _number(c) is None for c in rows[0].cells):
+    while rows and _is_title(rows[0].cells):
         title = rows.pop(0)
         if len(title.cells) > 1 and axis_name(title.cells[0]) in _INDICES:
             raise _unknown_column(title, title.cells[1])
     return Contents(_matrix(rows, range(len(rows[0].cells) if rows else 0)))
 
 
+def _is_title(cells: list[str]) -> bool:
+    """Words may be passed over, but never a row of numbers with a slip or a gap in it."""
+    if re.match(r"[^\W\d]\S* +\w", cells[0]):
+        return True
+    return not any(_DATA.match(cell) or _number(cell) is not None for cell in cells)
+
+
 def _rows(text: str) -> list[_Row]:
     """The rows that hold anything but a comment, without their trailing empty cells."""
-    lines = ["" if line.lstrip()[:1] in ("#", "%") else line for line in io.StringIO(text, None)]
+    lines = ["" if _COMMENT.match(line) else line for line in io.StringIO(text, None)]
     last = next((line for line in reversed(lines) if re.search(r"\d", line)), "")
     delimiter = next((mark for mark in ";\t|," if mark in last), None)
     if delimiter is None:

@@ -1,0 +1,6 @@
+"""Recordings for software-defined radios: SigMF and raw IQ files."""
+
+from blocks.sdr.player import Player
+from blocks.sdr.recorder import Recorder
+
+__all__ = ["Player", "Recorder"]

@@ -1,0 +1,91 @@
+"""A recording as a source."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from blocks.sdr.recording import Recording, open_recording
+from linksim.errors import InputError
+from linksim.graph import Block, Measurement, Samples
+from linksim.units import from_dbm
+
+
+@dataclass
+class Player(Block):
+    """Play a SigMF or raw recording, from the same start in each realization.
+
+    file: a .sigmf-meta, .sigmf-data or .sigmf file, or raw samples under any other name.
+    format: of a raw file, such as ci16 or cu8. Unset: what its name says, or else cf32.
+    antennas: how many are interleaved in a raw file. Unset: one.
+    full_scale: the amplitude in √W that full scale stands for. Unset: as recorded, or else 1.
+    power_dbm: instead, scale the recording to this mean power, summed over antennas.
+    skip_samples: where to start.
+    repeat: start again at the end. Without it, a recording shorter than the run is refused.
+    """
+
+    file: Path
+    format: str | None = None
+    antennas: int | None = None
+    full_scale: float | None = None
+    power_dbm: float | None = None
+    skip_samples: int = 0
+    repeat: bool = False
+
+    def __post_init__(self) -> None:
+        if self.full_scale is not None and self.power_dbm is not None:
+            raise InputError("give `full_scale` or `power_dbm`, not both")
+        if self.full_scale is not None and not 0 < self.full_scale < 1e12:
+            raise InputError(f"`full_scale` must lie between 0 and 1e12, not {self.full_scale}")
+        if self.power_dbm is not None and not abs(self.power_dbm) <= 250:
+            raise InputError(f"`power_dbm` must lie within ±250, not {self.power_dbm}")
+        if self.antennas is not None and self.antennas < 1:
+            raise InputError(f"`antennas` must be 1 or more, not {self.antennas}")
+        if self.skip_samples < 0:
+            raise InputError("`skip_samples` cannot be negative")
+
+    def start(self) -> None:
+        self._recording = recording = open_recording(Path(self.file), self.format, self.antennas)
+        self._position = self.skip_samples
+        left = max(0, recording.samples - self.skip_samples)
+        symbols, symbol_samples = self.context.symbols, self.context.ofdm.symbol_samples
+        if not left or (left < symbols * symbol_samples and not self.repeat):
+            mend = "run fewer symbols, or set `repeat`" if left else "lower `skip_samples`"
+            raise InputError(
+                f"{recording.path}: it has {left:,} samples to play, which fill "
+                f"{left // symbol_samples:,} of the run's {symbols:,} symbols; {mend}"
+            )
+        self._scale = np.float32(self._amplitude(recording))
+
+    def work(self) -> Samples:
+        recording = self._recording
+        length = self.context.frame.symbols * self.context.ofdm.symbol_samples
+        y = np.empty((recording.antennas, length), np.complex64)
+        filled = 0
+        while filled < length:
+            if self._position == recording.samples:
+                self._position = self.skip_samples
+            count = min(length - filled, recording.samples - self._position)
+            y[:, filled : filled + count] = recording.read(self._position, count) * self._scale
+            self._position += count
+            filled += count
+        return y
+
+    def finish(self) -> Measurement | None:
+        recorded_hz, played_hz = self._recording.sample_rate_hz, self.context.ofdm.bandwidth_hz
+        if recorded_hz is None or math.isclose(recorded_hz, played_hz, rel_tol=1e-6):
+            return None
+        note = (
+            f"{self._recording.path.name} was recorded at {recorded_hz:g} Hz and played at "
+            f"ofdm.bandwidth_hz = {played_hz:g}, without resampling."
+        )
+        return Measurement(notes=[note])
+
+    def _amplitude(self, recording: Recording) -> float:
+        if self.power_dbm is None:
+            return self.full_scale or recording.full_scale
+        power = recording.mean_power(self.skip_samples)
+        if not power:
+            raise InputError(f"{recording.path}: it is silent, so it has no `power_dbm`")
+        return math.sqrt(from_dbm(self.power_dbm) / power)
