@@ -42,7 +42,7 @@ class MovingTaps:
 
     def at(self, times_s: ArrayLike) -> Complexes:
         """(time, tap, rx, tx)"""
-        phasors = np.exp(2j * np.pi * np.outer(times_s, self._shifts_hz))
+        phasors = np.exp(2j * np.pi * np.outer(np.asarray(times_s), self._shifts_hz))
         return (phasors @ self._waves).reshape(-1, *self.shape)
 
 

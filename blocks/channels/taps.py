@@ -1,6 +1,6 @@
 """Where a realization's taps come from: a random draw, or a file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -29,7 +29,7 @@ class RandomTaps(Block):
     transmit_antennas: columns of each tap.
     """
 
-    hop: Hop = field(default_factory=Hop)
+    hop: Hop
     receive_antennas: int = 1
     transmit_antennas: int = 1
 

@@ -28,7 +28,7 @@ def describe_shape(shape: Sequence[int]) -> str:
 
 def choose_variable(held: Mapping[str, str], variable: str | None) -> str:
     """The variable asked for, or the only one. `held` maps names to descriptions."""
-    if variable in held:
+    if variable is not None and variable in held:
         return variable
     if not held:
         raise InputError("it holds no variables")

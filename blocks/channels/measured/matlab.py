@@ -15,20 +15,20 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 def read_matlab(path: Path, variable: str | None) -> np.ndarray:
     """`variable` may go on into structs, as in "result.H". A cell array's axes come first."""
-    name, *fields = variable.split(".") if variable else [None]
+    name, *fields = (variable or "").split(".")
     with path.open("rb") as stream:
         head = stream.read(520)
     if _HDF5 in (head[:8], head[512:]):
         h5py = import_extra("h5py", "mat", "a MATLAB 7.3 file")
         with h5py.File(path, "r") as file:
             held = {key: _describe_node(file[key]) for key in file if not key.startswith("#")}
-            return _from_hdf5(file[choose_variable(held, name)], fields)
+            return _from_hdf5(file[choose_variable(held, name or None)], fields)
 
     from scipy.io import loadmat, whosmat
 
     listing = {key: (shape, kind) for key, shape, kind in whosmat(path) if key[:2] != "__"}
     held = {key: f"{describe_shape(shape)} {kind}" for key, (shape, kind) in listing.items()}
-    name = choose_variable(held, name)
+    name = choose_variable(held, name or None)
     check_size(math.prod(listing[name][0]))
     return _from_classic(loadmat(path, variable_names=[name])[name], fields)
 

@@ -42,16 +42,16 @@ def read_table(path: Path) -> Contents:
             return _named_columns(row, names, rows[position + 1 :])
         if all(_number(cell) is not None for cell in row.cells):
             break
-    while rows and _is_title(rows[0].cells):
+    while rows and _is_title(rows[0].cells, len(rows[-1].cells)):
         title = rows.pop(0)
         if len(title.cells) > 1 and axis_name(title.cells[0]) in _INDICES:
             raise _unknown_column(title, title.cells[1])
     return Contents(_matrix(rows, range(len(rows[0].cells) if rows else 0)))
 
 
-def _is_title(cells: list[str]) -> bool:
+def _is_title(cells: list[str], width: int) -> bool:
     """Words may be passed over, but never a row of numbers with a slip or a gap in it."""
-    if re.match(r"[^\W\d]\S* +\w", cells[0]):
+    if len(cells) != width and cells[0][:2].isalpha():
         return True
     return not any(_DATA.match(cell) or _number(cell) is not None for cell in cells)
 
@@ -78,7 +78,8 @@ def _rows(text: str) -> list[_Row]:
 
 
 def _number(cell: str) -> complex | None:
-    if "_" in cell:  # Python would read 1_2 as twelve
+    # Python would read 1_2 as twelve, and (2) as two, which in a spreadsheet is minus two.
+    if "_" in cell or (cell[:1] == "(" and not re.search("[ijIJ]", cell)):
         return None
     for spelling in (cell, re.sub(r"\s*([+-])\s*", r"\1", cell.translate(_SPELLING))):
         try:
@@ -118,14 +119,16 @@ def _matrix(rows: list[_Row], columns: range | list[int], width: int | None = No
 
 
 def _named_columns(header: _Row, names: list[str], rows: list[_Row]) -> Contents:
-    # A column with no name is the row number that pandas and R write.
-    used = [column for column, name in enumerate(names) if name]
-    for column in used:
-        if names[column] not in (*_INDICES, *_VALUES.values()):
-            raise _unknown_column(header, header.cells[column])
-        if names.count(names[column]) > 1:
-            raise InputError(f"line {header.line} has two columns for {names[column]!r}")
+    # Passed over: a column of remarks, and the nameless row numbers that pandas and R write.
+    used = [column for column, name in enumerate(names) if name in (*_INDICES, *_VALUES.values())]
     rows = [row for row in rows if row.cells != header.cells]  # files joined end to end
+    for row in rows:
+        row.cells.extend([""] * (len(names) - len(row.cells)))
+    for column, name in enumerate(names):
+        if column in used and names.count(name) > 1:
+            raise InputError(f"line {header.line} has two columns for {name!r}")
+        if column not in used and name and any(_number(r.cells[column]) is not None for r in rows):
+            raise _unknown_column(header, header.cells[column])
     matrix = _matrix(rows, used, len(names))
     table = {names[column]: matrix[:, place] for place, column in enumerate(used)}
     given = table.keys() & _VALUES.values()
