@@ -1,0 +1,1 @@
+"""Channel coding: CRCs, two codes, soft demapping and link adaptation."""

@@ -1,0 +1,93 @@
+"""Link adaptation: a constellation for each stream, and one code rate for them all.
+
+The interleaver deals the bits of a code block over every stream, so the block decodes if the
+mean mutual information of its bits reaches the code's threshold. Adaptation finds the
+constellations and the rate that carry the most payload on that condition.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blocks.coding.convolutional import PUNCTURING
+from blocks.coding.information import symbol_information
+from blocks.coding.thresholds import required_information, shipped_thresholds
+from blocks.coding.transport import Transport, make_transport
+from linksim.units import Floats
+
+_RATES = {
+    "ldpc": np.arange(50, 951, 2) / 1000,
+    "convolutional": np.array([float(rate) for rate in PUNCTURING]),
+}
+# LDPC gains from every bit of length. The convolutional code only loses more blocks by it.
+_LONGEST_PAYLOAD = {"ldpc": 8424, "convolutional": 1024}
+
+
+@dataclass(frozen=True)
+class Format:
+    """What is sent: `bits` on each stream, shaped as the SINRs were, and the transport block.
+
+    On a link too weak to carry anything the bits are all zero, and the transport is None.
+    """
+
+    bits: NDArray[np.int64]
+    transport: Transport | None
+
+
+def adapt(
+    sinr: Floats,
+    scheme: str = "ldpc",
+    target_block_error_rate: float = 0.01,
+    *,
+    bits_per_symbol: int | None = None,
+    rate: float | None = None,
+    payload_bits: int | None = None,
+    symbols: int | None = None,
+    iterations: int = 20,
+) -> Format:
+    """The format that carries the most over streams with these linear SINRs.
+
+    `bits_per_symbol`, `rate` and `payload_bits` are chosen unless given. With the first two both
+    given, nothing is adapted and the target may be missed. Given the number of OFDM `symbols` in
+    a run, the payload is shortened until one block fits in it.
+    """
+    make_transport(scheme, 1, rate or 0.5)  # refuses an unknown scheme or rate
+    information = symbol_information(np.ravel(sinr))
+    streams, steps, gains = _upgrades(information, bits_per_symbol)
+    # A fixed constellation is one step, taken by every stream or by none.
+    taken = np.arange(1, gains.size + 1)[-1 if bits_per_symbol else 0 :]
+    coded_bits = taken * steps
+    mean_information = np.minimum.accumulate(np.cumsum(gains)[taken - 1] / coded_bits)
+
+    rates = np.array([rate]) if rate else _RATES[scheme]
+    shipped = [size for size in shipped_thresholds(scheme) if size <= _LONGEST_PAYLOAD[scheme]]
+    chosen = Format(np.zeros(np.shape(sinr), np.int64), None)
+    for size in [payload_bits] if payload_bits else reversed(shipped):
+        needed = required_information(scheme, size, rates, target_block_error_rate)
+        if bits_per_symbol and rate:
+            needed[:] = 0
+        affordable = np.searchsorted(-mean_information, -needed)
+        best = int(np.argmax(rates * np.append(0, coded_bits)[affordable]))
+        if not affordable[best]:
+            continue
+        counts = np.bincount(streams[: taken[affordable[best] - 1]], minlength=len(information))
+        transport = make_transport(scheme, size, float(rates[best]), iterations)
+        chosen = Format(steps * counts.reshape(np.shape(sinr)), transport)
+        if symbols is None or transport.coded_bits <= symbols * chosen.bits.sum():
+            break
+    return chosen
+
+
+def _upgrades(information: Floats, fixed_bits: int | None) -> tuple[np.ndarray, int, Floats]:
+    """Steps from one constellation to the next, the most rewarding first.
+
+    Returned are the stream that takes each step, the bits of a step, and the information it adds.
+    """
+    powered = np.flatnonzero(information[:, 1] > 0)
+    if fixed_bits:
+        return powered, fixed_bits, information[powered, fixed_bits // 2]
+    gains = np.diff(information[powered], axis=1)
+    # A stream must take its steps in order, even where a later one would add more.
+    order = np.argsort(-np.minimum.accumulate(gains, axis=1), axis=None, kind="stable")
+    return powered[order // gains.shape[1]], 2, gains.ravel()[order]

@@ -1,0 +1,123 @@
+"""The 5G NR LDPC code for one code block, with rate matching (3GPP TS 38.212, 5.3.2 and 5.4.2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from blocks.coding import ldpc_decoder, ldpc_encoder
+from blocks.coding.base_graph import (
+    CORE_ROWS,
+    LIFTING_SIZES,
+    MESSAGE_COLUMNS,
+    ROWS,
+    UNSENT_COLUMNS,
+    lift,
+)
+from blocks.coding.words import BitArray, as_bits, as_llrs
+from linksim.errors import InputError
+
+LONGEST_MESSAGE = {graph: columns * LIFTING_SIZES[-1] for graph, columns in MESSAGE_COLUMNS.items()}
+
+
+def choose_base_graph(payload_bits: int, rate: float) -> int:
+    """Graph 2 serves short blocks and low rates (section 7.2.2)."""
+    return (
+        2 if payload_bits <= 292 or rate <= 0.25 or (payload_bits <= 3824 and rate <= 0.67) else 1
+    )
+
+
+def choose_lifting(base_graph: int, message_bits: int) -> int:
+    """The smallest lifting size that holds the message (section 5.2.2)."""
+    columns = 22
+    if base_graph == 2:
+        columns = next(
+            n for n, over in ((10, 640), (9, 560), (8, 192), (6, 0)) if message_bits > over
+        )
+    return next(size for size in LIFTING_SIZES if columns * size >= message_bits)
+
+
+@dataclass
+class LdpcCode:
+    """The 5G NR LDPC code from `message_bits` to `coded_bits`.
+
+    The message is padded with fillers and encoded. Then `coded_bits` are read round and round from
+    the codeword, without the fillers and the first two columns. `base_graph` and `lifting` follow
+    the standard's rules if left at 0. `bits_per_symbol` sets the standard's bit interleaver, which
+    puts message bits first in each QAM symbol.
+
+    The decoder runs at most `iterations` layered iterations; with `early_stop` it ends at a
+    codeword. Arrays have axes (..., bit), and an LLR is log P(1)/P(0).
+    """
+
+    message_bits: int
+    coded_bits: int
+    base_graph: int = 0
+    lifting: int = 0
+    bits_per_symbol: int = 1
+    iterations: int = 20
+    early_stop: bool = True
+
+    def __post_init__(self) -> None:
+        if not 0 < self.message_bits < self.coded_bits:
+            raise InputError(
+                "an LDPC code needs 0 < message_bits < coded_bits, "
+                f"not {self.message_bits} and {self.coded_bits}"
+            )
+        if not self.base_graph:
+            fits = self.message_bits <= LONGEST_MESSAGE[2]
+            rate = self.message_bits / self.coded_bits
+            self.base_graph = choose_base_graph(self.message_bits - 16, rate) if fits else 1
+        if self.base_graph not in ROWS:
+            raise InputError(f"base_graph must be 1 or 2, not {self.base_graph}")
+        if self.lifting and self.lifting not in LIFTING_SIZES:
+            raise InputError(f"lifting must be one of {LIFTING_SIZES}, not {self.lifting}")
+        room = MESSAGE_COLUMNS[self.base_graph] * (self.lifting or LIFTING_SIZES[-1])
+        if self.message_bits > room:
+            raise InputError(
+                f"message_bits is {self.message_bits}, but this code block holds {room}; "
+                "Transport.ldpc splits longer payloads"
+            )
+        self.lifting = self.lifting or choose_lifting(self.base_graph, self.message_bits)
+        if self.bits_per_symbol < 1 or self.coded_bits % self.bits_per_symbol:
+            raise InputError(f"bits_per_symbol must divide coded_bits, {self.coded_bits}")
+        if self.iterations < 1:
+            raise InputError(f"iterations must be at least 1, not {self.iterations}")
+
+    @property
+    def _rows(self) -> int:
+        """A row whose own parity bits are not sent can be left out."""
+        parity_bits = self.coded_bits - max(self.message_bits - UNSENT_COLUMNS * self.lifting, 0)
+        return min(max(-(-parity_bits // self.lifting), CORE_ROWS), ROWS[self.base_graph])
+
+    def encode(self, messages: ArrayLike) -> BitArray:
+        bits = as_bits(messages, self.message_bits)
+        graph = lift(self.base_graph, self.lifting, self._rows)
+        ring = ldpc_encoder.encode(graph, bits.reshape(-1, self.message_bits))
+        if self.coded_bits > ring.shape[1]:
+            ring = np.tile(ring, -(-self.coded_bits // ring.shape[1]))
+        words = self._transpose(ring[:, : self.coded_bits], self.bits_per_symbol)
+        return words.reshape(*bits.shape[:-1], self.coded_bits)
+
+    def decode(self, llrs: ArrayLike) -> BitArray:
+        return self.decode_and_count(llrs)[0]
+
+    def decode_and_count(self, llrs: ArrayLike) -> tuple[BitArray, NDArray[np.int64]]:
+        """The messages, and the number of iterations that each took."""
+        soft = as_llrs(llrs, self.coded_bits)
+        symbols = self.coded_bits // self.bits_per_symbol
+        messages, used = ldpc_decoder.decode(
+            self.base_graph,
+            self.lifting,
+            self._rows,
+            self.message_bits,
+            self._transpose(soft.reshape(-1, self.coded_bits), symbols),
+            self.iterations,
+            self.early_stop,
+        )
+        return messages.reshape(*soft.shape[:-1], self.message_bits), used.reshape(soft.shape[:-1])
+
+    def _transpose(self, words: np.ndarray, rows: int) -> np.ndarray:
+        """Write each word into `rows` rows, and read it by columns."""
+        table = words.reshape(len(words), rows, self.coded_bits // rows)
+        return np.ascontiguousarray(table.transpose(0, 2, 1)).reshape(words.shape)

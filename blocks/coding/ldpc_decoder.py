@@ -1,0 +1,237 @@
+"""Layered belief propagation in 16-bit integers, with the checks of a row side by side in a vector.
+
+A check node follows the approximate-min* rule (Jones, Vallés, Smith and Villasenor, 2003): its
+least reliable input is answered with the box-plus of the others, and all the others with the
+box-plus of every input. That costs a little more than min-sum and decodes like sum-product.
+
+Inside, a positive number means bit 0, so that the signs of a check multiply as its bits add.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blocks.coding.base_graph import CORE_ROWS, UNSENT_COLUMNS, lift
+from blocks.coding.words import BitArray, LlrArray, quantise
+from linksim.compiled import inline, kernel
+from linksim.compiled.simd import (
+    absolute,
+    convert,
+    load,
+    maximum,
+    minimum,
+    select,
+    splat,
+    store,
+    to_bits,
+)
+
+_LANES = 32
+_STEPS_PER_NAT = 32
+# A belief is the sum of the channel's LLR and at most 30 messages, so it stays below 2^15.
+_LIMIT = 1023
+# log(1 + e^-x) is close to a line that falls by 1/4 a nat and reaches zero here.
+_KNEE = 80
+
+
+def decode(
+    base_graph: int,
+    lifting: int,
+    rows: int,
+    message_bits: int,
+    llrs: LlrArray,
+    iterations: int,
+    early_stop: bool,
+) -> tuple[BitArray, NDArray[np.int64]]:
+    """LLRs (block, bit) to messages (block, bit), and the iterations that each block took."""
+    graph = lift(base_graph, lifting, rows)
+    edges, rotations = _schedule(base_graph, lifting, rows)
+    width = -(-lifting // _LANES) * _LANES
+    core_bits = (graph.message_columns + CORE_ROWS) * lifting
+    channel = np.zeros((graph.message_columns + rows) * lifting + _LANES, np.int16)
+    beliefs = _aligned(len(rotations) * (width + _LANES))
+    messages = _aligned(len(edges) * width)
+    summaries = _aligned(3 * width)
+    decided = np.empty((len(llrs), core_bits + _LANES), np.uint8)
+    used = np.empty(len(llrs), np.int64)
+    _decode(
+        (graph.row_starts, edges, rotations, lifting, message_bits),
+        (channel, beliefs, messages, summaries),
+        quantise(llrs, _STEPS_PER_NAT, _LIMIT),
+        iterations,
+        early_stop,
+        decided,
+        used,
+    )
+    return decided[:, :message_bits], used
+
+
+def _aligned(size: int) -> NDArray[np.int16]:
+    """Zeros that start on a cache line."""
+    space = np.zeros(size + 32, np.int16)
+    start = -space.ctypes.data % 64 // 2
+    return space[start : start + size]
+
+
+@cache
+def _schedule(base_graph: int, lifting: int, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where each edge finds its column.
+
+    A row leaves the beliefs of a column in the order of its own checks, so that no store wraps
+    round. Returned are, for each edge, the column's address, its rotation from the row that last
+    wrote it, and its rotation between iterations; and each column's own rotation at that time.
+    """
+    graph = lift(base_graph, lifting, rows)
+    stride = -(-lifting // _LANES) * _LANES + _LANES
+    rotations = np.zeros(graph.message_columns + CORE_ROWS, np.int64)
+    for column, shift in zip(graph.columns, graph.shifts, strict=True):
+        rotations[column] = shift
+    current, edges = rotations.copy(), []
+    for column, shift in zip(graph.columns, graph.shifts, strict=True):
+        turns = (shift - current[column]) % lifting, (shift - rotations[column]) % lifting
+        edges.append((column * stride, *turns))
+        current[column] = shift
+    return np.array(edges), rotations
+
+
+@inline
+def _rotated(beliefs: np.ndarray, address: int, position: int, lifting: int) -> Any:
+    """A column is followed by a copy of its first vector, so a load may run past its end."""
+    return load(
+        beliefs, address + (position - lifting if position >= lifting else position), _LANES
+    )
+
+
+@inline
+def _box_plus(a: Any, b: Any) -> Any:
+    """2·atanh(tanh(a/2)·tanh(b/2)) = min(a, b) − log(1 + e^−|a − b|) + log(1 + e^−(a + b))."""
+    low = minimum(a, b)
+    correction = maximum(low - maximum(a, b) + _KNEE, 0) >> 2
+    return low - minimum(correction, low >> 1)
+
+
+@kernel
+def _recover(llrs: np.ndarray, lifting: int, message_bits: int, parity: int, channel: Any) -> None:
+    """Undo rate matching: bits never sent are unknown, fillers are zero, and repeats add up."""
+    channel[:] = 0
+    channel[message_bits:parity] = _LIMIT
+    spans = (min(UNSENT_COLUMNS * lifting, message_bits), message_bits), (parity, channel.size)
+    done = 0
+    while done < llrs.size:
+        for start, stop in spans:
+            source = llrs[done : done + stop - start]
+            target = channel[start:stop]
+            for bit in range(source.size):
+                total = np.int16(target[bit] - source[bit])
+                target[bit] = min(max(total, np.int16(-_LIMIT)), np.int16(_LIMIT))
+            done += source.size
+
+
+@inline
+def _update_row(code: Any, memory: Any, row: int) -> None:
+    row_starts, edges, rotations, lifting, _ = code
+    channel, beliefs, messages, summaries = memory
+    first, last = row_starts[row], row_starts[row + 1]
+    width = summaries.size // 3
+
+    slot = first * width
+    for check in range(0, lifting, _LANES):
+        # The row's own parity bit is in no other row, so it always says what the channel said.
+        signs = splat(np.int16(_LIMIT), _LANES)
+        if row >= CORE_ROWS:
+            signs = load(channel, (rotations.size + row - CORE_ROWS) * lifting + check, _LANES)
+        weakest, others = absolute(signs), splat(np.int16(_LIMIT), _LANES)
+        for edge in range(np.uint64(first), np.uint64(last)):
+            belief = _rotated(beliefs, edges[edge, 0], edges[edge, 1] + check, lifting)
+            extrinsic = belief - load(messages, slot, _LANES)
+            store(messages, slot, extrinsic)
+            slot += _LANES
+            signs ^= extrinsic
+            others = _box_plus(others, maximum(weakest, absolute(extrinsic)))
+            weakest = minimum(weakest, absolute(extrinsic))
+        store(summaries, 3 * check, signs)
+        store(summaries, 3 * check + _LANES, weakest)
+        store(summaries, 3 * check + 2 * _LANES, others)
+
+    slot = first * width
+    for check in range(0, lifting, _LANES):
+        signs = load(summaries, 3 * check, _LANES)
+        weakest = load(summaries, 3 * check + _LANES, _LANES)
+        others = load(summaries, 3 * check + 2 * _LANES, _LANES)
+        everything = _box_plus(weakest, others)
+        for edge in range(np.uint64(first), np.uint64(last)):
+            extrinsic = load(messages, slot, _LANES)
+            negative = (signs ^ extrinsic) >> 15
+            size = select(absolute(extrinsic) == weakest, others, everything)
+            message = (size ^ negative) - negative
+            store(messages, slot, message)
+            slot += _LANES
+            store(beliefs, edges[edge, 0] + check, extrinsic + message)
+    for edge in range(np.uint64(first), np.uint64(last)):
+        store(beliefs, edges[edge, 0] + lifting, load(beliefs, edges[edge, 0], _LANES))
+
+
+@inline
+def _is_codeword(code: Any, memory: Any) -> bool:
+    """Whether every check holds. A row's own parity bit is taken as the rest of the row has it,
+    unless the channel is surer of the opposite."""
+    row_starts, edges, rotations, lifting, _ = code
+    channel, beliefs, _, _ = memory
+    for row in range(row_starts.size - 1):
+        for check in range(0, lifting, _LANES):
+            signs, weakest = splat(np.int16(0), _LANES), splat(np.int16(_LIMIT), _LANES)
+            for edge in range(np.uint64(row_starts[row]), np.uint64(row_starts[row + 1])):
+                belief = _rotated(beliefs, edges[edge, 0], edges[edge, 2] + check, lifting)
+                signs ^= belief
+                weakest = minimum(weakest, absolute(belief))
+            if row < CORE_ROWS:
+                failed = (signs < 0) | (weakest == 0)
+            else:
+                own = load(channel, (rotations.size + row - CORE_ROWS) * lifting + check, _LANES)
+                failed = ((signs ^ own) < 0) & (absolute(own) > weakest)
+            if np.int64(to_bits(failed)) & ((1 << min(lifting - check, _LANES)) - 1):
+                return False
+    return True
+
+
+@kernel
+def _decode(
+    code: Any,
+    memory: Any,
+    llrs: np.ndarray,
+    iterations: int,
+    early_stop: bool,
+    decided: BitArray,
+    used: np.ndarray,
+) -> None:
+    row_starts, _, rotations, lifting, message_bits = code
+    channel, beliefs, messages, _ = memory
+    stride = beliefs.size // rotations.size
+    parity = (rotations.size - CORE_ROWS) * lifting
+    for block in range(llrs.shape[0]):
+        _recover(llrs[block], lifting, message_bits, parity, channel[:-_LANES])
+        messages[:] = 0
+        for column in range(rotations.size):
+            address, turn = column * stride, rotations[column]
+            for bit in range(0, lifting - turn, _LANES):
+                store(beliefs, address + bit, load(channel, column * lifting + turn + bit, _LANES))
+            for bit in range(0, turn, _LANES):
+                wrapped = load(channel, column * lifting + bit, _LANES)
+                store(beliefs, address + lifting - turn + bit, wrapped)
+            store(beliefs, address + lifting, load(beliefs, address, _LANES))
+
+        for iteration in range(iterations):
+            for row in range(row_starts.size - 1):
+                _update_row(code, memory, row)
+            used[block] = iteration + 1
+            if early_stop and _is_codeword(code, memory):
+                break
+
+        # An undecided bit becomes 1: silence must not decode to zeros, which pass every CRC.
+        for column in range(rotations.size):
+            turn = (lifting - rotations[column]) % lifting
+            for bit in range(0, lifting, _LANES):
+                belief = _rotated(beliefs, column * stride, turn + bit, lifting)
+                store(decided, (block, column * lifting + bit), convert(belief <= 0, np.uint8))

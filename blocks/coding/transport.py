@@ -1,0 +1,108 @@
+"""Transport blocks: a payload, its CRC, and the code blocks that carry them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from blocks.coding.convolutional import ConvolutionalCode
+from blocks.coding.crc import Crc
+from blocks.coding.ldpc import LONGEST_MESSAGE, LdpcCode, choose_base_graph
+from blocks.coding.words import BitArray, Code, as_bits, as_llrs
+from linksim.errors import InputError, suggestion
+
+_SEGMENT_CRC = Crc("24B")
+
+
+def payload_crc(payload_bits: int) -> Crc:
+    """The CRC that 5G NR gives a payload of this length (3GPP TS 38.212 section 7.2.1)."""
+    return Crc("24A" if payload_bits > 3824 else "16")
+
+
+@dataclass(frozen=True)
+class Transport:
+    """How `payload_bits` travel: a CRC is attached, and the whole is shared out among `codes`.
+
+    Where there are several code blocks, each has a CRC of its own as well. Arrays have axes
+    (..., bit), and an LLR is log P(1)/P(0).
+    """
+
+    payload_bits: int
+    codes: Sequence[Code]
+
+    @classmethod
+    def ldpc(
+        cls, payload_bits: int, rate: float, iterations: int = 20, bits_per_symbol: int = 1
+    ) -> "Transport":
+        """The 5G NR format (sections 5.2.2 and 5.4.2); `rate` counts the CRCs as message bits.
+
+        A payload that does not divide evenly among its code blocks is padded with zeros.
+        """
+        if payload_bits < 1 or not 0 < rate < 1:
+            raise InputError(f"need payload_bits > 0 and 0 < rate < 1, not {payload_bits}, {rate}")
+        graph = choose_base_graph(payload_bits, rate)
+        message_bits = payload_bits + payload_crc(payload_bits).length
+        count = 1
+        if message_bits > LONGEST_MESSAGE[graph]:
+            count = -(-message_bits // (LONGEST_MESSAGE[graph] - _SEGMENT_CRC.length))
+            message_bits = -(-message_bits // count) + _SEGMENT_CRC.length
+        symbols = int(np.ceil(count * message_bits / float(rate) / bits_per_symbol - 1e-9))
+        lengths = [(symbols + index) // count * bits_per_symbol for index in range(count)]
+        codes = [
+            LdpcCode(message_bits, length, graph, 0, bits_per_symbol, iterations)
+            for length in lengths
+        ]
+        return cls(payload_bits, codes)
+
+    @classmethod
+    def convolutional(cls, payload_bits: int, rate: float = 1 / 2) -> "Transport":
+        """One terminated block of the (133, 171) code."""
+        if payload_bits < 1:
+            raise InputError(f"payload_bits must be at least 1, not {payload_bits}")
+        message_bits = payload_bits + payload_crc(payload_bits).length
+        return cls(payload_bits, [ConvolutionalCode(message_bits, rate)])
+
+    @property
+    def coded_bits(self) -> int:
+        return sum(code.coded_bits for code in self.codes)
+
+    @property
+    def message_bits(self) -> int:
+        """The payload with all its CRCs and padding."""
+        return sum(code.message_bits for code in self.codes)
+
+    def encode(self, payloads: ArrayLike) -> BitArray:
+        checked = payload_crc(self.payload_bits).attach(as_bits(payloads, self.payload_bits))
+        if len(self.codes) == 1:
+            return self.codes[0].encode(checked)
+        room = self.message_bits - len(self.codes) * _SEGMENT_CRC.length
+        padding = np.zeros((*checked.shape[:-1], room - checked.shape[-1]), np.uint8)
+        segments = np.split(np.concatenate([checked, padding], axis=-1), len(self.codes), axis=-1)
+        words = [
+            code.encode(_SEGMENT_CRC.attach(segment))
+            for code, segment in zip(self.codes, segments, strict=True)
+        ]
+        return np.concatenate(words, axis=-1)
+
+    def decode(self, llrs: ArrayLike) -> tuple[BitArray, NDArray[np.bool_]]:
+        """The payloads, and whether each passed all its CRCs."""
+        ends = np.cumsum([code.coded_bits for code in self.codes])
+        words = np.split(as_llrs(llrs, self.coded_bits), ends[:-1], axis=-1)
+        segments = [code.decode(word) for code, word in zip(self.codes, words, strict=True)]
+        checked, verdicts = segments[0], []
+        if len(segments) > 1:
+            verdicts = [_SEGMENT_CRC.check(segment) for segment in segments]
+            checked = np.concatenate([part[..., : -_SEGMENT_CRC.length] for part in segments], -1)
+        crc = payload_crc(self.payload_bits)
+        verdicts.append(crc.check(checked[..., : self.payload_bits + crc.length]))
+        return checked[..., : self.payload_bits], np.all(verdicts, axis=0)
+
+
+def make_transport(scheme: str, payload_bits: int, rate: float, iterations: int = 20) -> Transport:
+    """The format of a scheme by its name in a scenario."""
+    if scheme == "ldpc":
+        return Transport.ldpc(payload_bits, rate, iterations)
+    if scheme == "convolutional":
+        return Transport.convolutional(payload_bits, rate)
+    raise InputError(f"no code {scheme!r}; {suggestion(scheme, ['ldpc', 'convolutional'])}")

@@ -1,0 +1,67 @@
+"""What the codes share: their interface, and the checks on what they are given."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from linksim.compiled import kernel
+from linksim.errors import InputError
+
+BitArray = NDArray[np.uint8]
+LlrArray = NDArray[np.float32]
+
+
+class Code(Protocol):
+    """A block code. Arrays have axes (..., bit), and an LLR is log P(1)/P(0)."""
+
+    @property
+    def message_bits(self) -> int: ...
+
+    @property
+    def coded_bits(self) -> int: ...
+
+    def encode(self, messages: ArrayLike) -> BitArray: ...
+
+    def decode(self, llrs: ArrayLike) -> BitArray: ...
+
+
+def as_bits(values: ArrayLike, length: int | None = None) -> BitArray:
+    """Contiguous zeros and ones with `length` along the last axis."""
+    given = np.atleast_1d(values)
+    _check_length(given, length, "bits")
+    bits = np.ascontiguousarray(given, np.uint8)
+    if bits.max(initial=0) > 1 or (given.dtype != np.uint8 and (bits != given).any()):
+        raise InputError("bits must be 0 or 1; numpy.unpackbits turns bytes into bits")
+    return bits
+
+
+def as_llrs(values: ArrayLike, length: int) -> LlrArray:
+    """Contiguous single-precision LLRs with `length` along the last axis."""
+    given = np.atleast_1d(values)
+    _check_length(given, length, "LLRs")
+    if np.iscomplexobj(given):
+        raise InputError("LLRs must be real; soft_demap turns symbols into LLRs")
+    return np.ascontiguousarray(given, np.float32)
+
+
+def _check_length(values: np.ndarray, length: int | None, what: str) -> None:
+    if length is not None and values.shape[-1] != length:
+        raise InputError(f"expected {length} {what} along the last axis, got shape {values.shape}")
+
+
+def quantise(llrs: LlrArray, steps_per_nat: float, limit: int) -> NDArray[np.int16]:
+    """Round to a whole number of steps within ±limit. NaN says nothing about its bit."""
+    steps = np.empty(llrs.shape, np.int16)
+    _quantise(llrs.reshape(-1), np.float32(steps_per_nat), np.float32(limit), steps.reshape(-1))
+    return steps
+
+
+@kernel
+def _quantise(llrs: LlrArray, scale: np.float32, limit: np.float32, steps: np.ndarray) -> None:
+    for bit in range(llrs.size):
+        value = llrs[bit] * scale
+        size = abs(value) + np.float32(0.5)
+        size = size if size < limit else limit
+        rounded = np.int32(size)
+        steps[bit] = rounded if value > 0 else -rounded if value < 0 else 0
