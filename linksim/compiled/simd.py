@@ -12,7 +12,7 @@ Lane counts must be constants. Nothing checks bounds, and negative indices do no
 """
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import llvmlite.binding
@@ -20,7 +20,10 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
+
+# A type checker would take an intrinsic's typing function for its signature.
+intrinsic: Callable[..., Any] = numba.extending.intrinsic
 
 _FEATURES = numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
 REGISTER_BYTES = 64 if "+avx512bw" in _FEATURES else 32
@@ -300,14 +303,14 @@ def reinterpret(_: Any, vector: Any, dtype: Any) -> Any:
     return result(vector, dtype), emit
 
 
-def shuffle(pattern: Sequence[int]) -> Any:
+def shuffle(pattern: Iterable[int]) -> Any:
     """Make, at module level, `f(a, b)` whose lane n is lane `pattern[n]` of a followed by b."""
-    pattern = [int(lane) for lane in pattern]
+    lanes = [int(lane) for lane in pattern]
 
     def operation(_: Any, a: Any, b: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return builder.shuffle_vector(args[0], args[1], _indices(pattern))
+            return builder.shuffle_vector(args[0], args[1], _indices(lanes))
 
-        return Vector(a.element, len(pattern))(a, b), emit
+        return Vector(a.element, len(lanes))(a, b), emit
 
     return intrinsic(operation)
