@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.harness import Table, best_time, main
 from benchmarks.peers import run_peer
 from blocks.coding.convolutional import ConvolutionalCode
-from blocks.coding.ldpc import LdpcCode
+from blocks.coding.ldpc.code import LdpcCode
 from blocks.coding.words import BitArray, Code, LlrArray
 from linksim.units import from_db
 

@@ -6,6 +6,7 @@ constellations and the rate that carry the most payload on that condition.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,10 @@ class Format:
 
     bits: NDArray[np.int64]
     transport: Transport | None
+
+    @cached_property
+    def bits_per_ofdm_symbol(self) -> int:
+        return int(self.bits.sum())
 
 
 def adapt(
@@ -74,7 +79,7 @@ def adapt(
         counts = np.bincount(streams[: taken[affordable[best] - 1]], minlength=len(information))
         transport = make_transport(scheme, size, float(rates[best]), iterations)
         chosen = Format(steps * counts.reshape(np.shape(sinr)), transport)
-        if symbols is None or transport.coded_bits <= symbols * chosen.bits.sum():
+        if symbols is None or transport.coded_bits <= symbols * chosen.bits_per_ofdm_symbol:
             break
     return chosen
 

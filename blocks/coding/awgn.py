@@ -3,8 +3,8 @@
 import numpy as np
 
 from blocks.coding.demapping import DemapPlan
-from blocks.coding.information import axis_levels
 from blocks.coding.words import BitArray, LlrArray
+from blocks.modem.constellation import axis_levels
 
 
 def through_awgn(
@@ -17,7 +17,7 @@ def through_awgn(
     blocks, length = words.shape
     symbols = -(-length // bits_per_symbol)
     loading = np.full((1, symbols), bits_per_symbol)
-    plan = DemapPlan(loading, np.cumsum(loading)[None] - loading, np.full(loading.shape, snr))
+    plan = DemapPlan(loading, np.full(loading.shape, snr))
     order = rng.permutation(symbols * bits_per_symbol)
     padding = rng.integers(0, 2, (blocks, order.size - length), np.uint8)
     bits = np.hstack([words, padding]).take(order, axis=1).reshape(blocks, 2 * symbols, -1)

@@ -29,7 +29,7 @@ def calibrate(
         for start in range(0, count, batch):
             payloads = rng.integers(0, 2, (min(batch, count - start), payload_bits), np.uint8)
             llrs = through_awgn(transport.encode(payloads), bits_per_symbol, snr, rng)
-            failed += np.count_nonzero(~transport.decode(llrs)[1])
+            failed += int(np.sum(~transport.decode(llrs)[1]))
         return failed
 
     if failures(_HIGHEST_ODDS, 8):

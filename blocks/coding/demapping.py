@@ -1,12 +1,14 @@
 """Exact log-likelihood ratios of square Gray QAM."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from blocks.coding.words import LlrArray
+from blocks.modem.constellation import stream_order
 from linksim.compiled import inline, kernel
 from linksim.compiled.simd import (
     LANES,
@@ -20,6 +22,7 @@ from linksim.compiled.simd import (
     store,
 )
 from linksim.errors import InputError
+from linksim.graph import Block, Grid, Llrs, Loading, Sinr
 
 BITS_PER_SYMBOL = (2, 4, 6, 8, 10)
 LLR_LIMIT = 64.0
@@ -27,6 +30,17 @@ LLR_LIMIT = 64.0
 _LANES = 2 * LANES  # two registers at a time hide the latency of the polynomials
 _SMALLEST_EXPONENT = -115.0  # of 2: far below e^−LLR_LIMIT, and no sum or ratio is denormal
 _LARGEST_SINR = 1e15
+
+
+@dataclass
+class SoftDemapper(Block):
+    """Give each bit's exact LLR, log P(1)/P(0), with a noise variance of 1/SINR on each stream."""
+
+    def start(self, loading: Loading, sinr: Sinr) -> None:
+        self._plan = DemapPlan(stream_order(loading), sinr.T)
+
+    def work(self, x: Grid) -> Llrs:
+        return self._plan.demap(x)
 
 
 def soft_demap(
@@ -45,20 +59,20 @@ def soft_demap(
     if not (variance >= 0).all():
         raise InputError("noise_variance must not be negative or NaN")
     with np.errstate(divide="ignore"):
-        plan = DemapPlan(bits[None], (np.cumsum(bits) - bits)[None], 1 / variance[None])
+        plan = DemapPlan(bits[None], 1 / variance[None])
     return plan.demap(received[None, None])
 
 
 class DemapPlan:
-    """Demaps grids in which each (stream, subcarrier) has its own constellation and SINR.
+    """Demaps grids in which each (stream, subcarrier) has its own constellation and SINR."""
 
-    `first_bit` says where the LLRs of each begin among those of one OFDM symbol.
-    """
-
-    def __init__(self, bits: np.ndarray, first_bit: np.ndarray, sinr: np.ndarray) -> None:
+    def __init__(self, bits: np.ndarray, sinr: np.ndarray) -> None:
         if not np.isin(bits, (0, *BITS_PER_SYMBOL)).all():
             raise InputError(f"bits_per_symbol must be 0 or one of {BITS_PER_SYMBOL}")
-        self._total_bits = int(bits.sum())
+        if sinr.shape != bits.shape:
+            raise InputError(f"{bits.shape} streams are loaded, but {sinr.shape} have an SINR")
+        first_bit = np.cumsum(bits).reshape(bits.shape) - bits
+        self._shape, self._total_bits = bits.shape, int(bits.sum())
         self._groups = []
         for order in BITS_PER_SYMBOL:
             where = np.nonzero(bits == order)
@@ -69,6 +83,8 @@ class DemapPlan:
 
     def demap(self, grid: np.ndarray) -> LlrArray:
         """A grid (stream, symbol, subcarrier) to flat LLRs, one OFDM symbol after another."""
+        if grid.shape[::2] != self._shape:
+            raise InputError(f"{self._shape} streams are loaded, but {grid.shape[::2]} arrive")
         axes = np.ascontiguousarray(grid, np.complex64).view(np.float32)
         llrs = np.empty((grid.shape[1], self._total_bits), np.float32)
         for axis_bits, cells, weights in self._groups:

@@ -6,17 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from blocks.coding.demapping import BITS_PER_SYMBOL, soft_demap
+from blocks.modem.constellation import axis_levels
 from linksim.units import Floats, from_db, to_db
 
 _GRID_DB = np.arange(-30, 40.1, 0.5)
 _NOISE = np.linspace(-6, 6, 25)  # standard deviations: the nodes of a trapezoidal rule
-
-
-def axis_levels(bits_per_symbol: int) -> Floats:
-    """The amplitude on one axis of unit-energy Gray QAM, for each value of that axis's bits."""
-    count = 1 << bits_per_symbol // 2
-    rank = np.arange(count)
-    return (np.argsort(rank ^ rank >> 1) - (count - 1) / 2) * np.sqrt(6 / (count**2 - 1))
 
 
 def bit_information(sinr: ArrayLike, bits_per_symbol: int) -> Floats:

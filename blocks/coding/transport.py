@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from blocks.coding.convolutional import ConvolutionalCode
 from blocks.coding.crc import Crc
-from blocks.coding.ldpc import LONGEST_MESSAGE, LdpcCode, choose_base_graph
+from blocks.coding.ldpc.code import LONGEST_MESSAGE, LdpcCode, choose_base_graph
 from blocks.coding.words import BitArray, Code, as_bits, as_llrs
 from linksim.errors import InputError, suggestion
 
@@ -72,12 +72,29 @@ class Transport:
         """The payload with all its CRCs and padding."""
         return sum(code.message_bits for code in self.codes)
 
+    @property
+    def crc(self) -> Crc:
+        return payload_crc(self.payload_bits)
+
+    @property
+    def checked_bits(self) -> int:
+        """The payload with its own CRC."""
+        return self.payload_bits + self.crc.length
+
     def encode(self, payloads: ArrayLike) -> BitArray:
-        checked = payload_crc(self.payload_bits).attach(as_bits(payloads, self.payload_bits))
+        return self.encode_checked(self.crc.attach(as_bits(payloads, self.payload_bits)))
+
+    def decode(self, llrs: ArrayLike) -> tuple[BitArray, NDArray[np.bool_]]:
+        """The payloads, and whether each passed its CRC."""
+        checked = self.decode_checked(llrs)
+        return checked[..., : self.payload_bits], self.crc.check(checked)
+
+    def encode_checked(self, checked: BitArray) -> BitArray:
+        """Encode payloads that have their CRC already."""
         if len(self.codes) == 1:
             return self.codes[0].encode(checked)
         room = self.message_bits - len(self.codes) * _SEGMENT_CRC.length
-        padding = np.zeros((*checked.shape[:-1], room - checked.shape[-1]), np.uint8)
+        padding = np.zeros((*checked.shape[:-1], room - self.checked_bits), np.uint8)
         segments = np.split(np.concatenate([checked, padding], axis=-1), len(self.codes), axis=-1)
         words = [
             code.encode(_SEGMENT_CRC.attach(segment))
@@ -85,18 +102,17 @@ class Transport:
         ]
         return np.concatenate(words, axis=-1)
 
-    def decode(self, llrs: ArrayLike) -> tuple[BitArray, NDArray[np.bool_]]:
-        """The payloads, and whether each passed all its CRCs."""
+    def decode_checked(self, llrs: ArrayLike) -> BitArray:
+        """Payloads with their CRC still on. It covers every segment, so theirs are dropped."""
+        if len(self.codes) == 1:
+            return self.codes[0].decode(llrs)
         ends = np.cumsum([code.coded_bits for code in self.codes])
         words = np.split(as_llrs(llrs, self.coded_bits), ends[:-1], axis=-1)
-        segments = [code.decode(word) for code, word in zip(self.codes, words, strict=True)]
-        checked, verdicts = segments[0], []
-        if len(segments) > 1:
-            verdicts = [_SEGMENT_CRC.check(segment) for segment in segments]
-            checked = np.concatenate([part[..., : -_SEGMENT_CRC.length] for part in segments], -1)
-        crc = payload_crc(self.payload_bits)
-        verdicts.append(crc.check(checked[..., : self.payload_bits + crc.length]))
-        return checked[..., : self.payload_bits], np.all(verdicts, axis=0)
+        segments = [
+            code.decode(word)[..., : -_SEGMENT_CRC.length]
+            for code, word in zip(self.codes, words, strict=True)
+        ]
+        return np.concatenate(segments, axis=-1)[..., : self.checked_bits]
 
 
 def make_transport(scheme: str, payload_bits: int, rate: float, iterations: int = 20) -> Transport:

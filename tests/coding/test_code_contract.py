@@ -6,7 +6,7 @@ import pytest
 from blocks.coding.awgn import through_awgn
 from blocks.coding.convolutional import PUNCTURING, ConvolutionalCode
 from blocks.coding.demapping import BITS_PER_SYMBOL
-from blocks.coding.ldpc import LdpcCode
+from blocks.coding.ldpc.code import LdpcCode
 from blocks.coding.transport import make_transport
 from linksim.units import from_db
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from blocks.coding.crc import POLYNOMIALS, Crc
-from blocks.coding.sequences import gold_sequence
+from blocks.coding.scrambling import gold_sequence
 from linksim.errors import InputError
 
 CHECK_VALUES = {

@@ -7,15 +7,12 @@ from scipy.integrate import quad
 from scipy.special import logsumexp
 
 from blocks.coding.demapping import BITS_PER_SYMBOL, soft_demap
-from blocks.coding.information import axis_levels, bit_information, sinr_for
+from blocks.coding.information import bit_information, sinr_for
+from blocks.modem import constellation
 from linksim.errors import InputError
 from linksim.units import from_db
 
 every_constellation = pytest.mark.parametrize("bits", BITS_PER_SYMBOL)
-
-
-def points(bits):
-    return (axis_levels(bits)[:, None] + 1j * axis_levels(bits)).ravel()
 
 
 def labels(bits):
@@ -23,15 +20,14 @@ def labels(bits):
 
 
 def defining_llrs(symbol, variance, bits):
-    metric = -(abs(symbol - points(bits)) ** 2) / variance
+    metric = -(abs(symbol - constellation(bits)) ** 2) / variance
     llrs = [logsumexp(metric[ones]) - logsumexp(metric[~ones]) for ones in labels(bits).T == 1]
     return np.clip(llrs, -64, 64)
 
 
 @every_constellation
-def test_constellations_and_llrs_are_scikit_commpys(bits):
+def test_llrs_are_scikit_commpys(bits):
     modem = QAMModem(1 << bits)
-    assert np.allclose(points(bits) * np.sqrt(modem.Es), modem.constellation)
     symbols = np.random.default_rng(bits).uniform(-1, 1, (8, 2)) @ [1, 1j]
     theirs = modem.demodulate(symbols * np.sqrt(modem.Es), "soft", 0.05 * modem.Es)
     assert np.allclose(soft_demap(symbols, 0.05, bits), theirs.clip(-64, 64), atol=1e-4)
@@ -39,7 +35,7 @@ def test_constellations_and_llrs_are_scikit_commpys(bits):
 
 @every_constellation
 def test_nearest_points_differ_in_one_bit(bits):
-    distances = abs(points(bits)[:, None] - points(bits))
+    distances = abs(constellation(bits)[:, None] - constellation(bits))
     a, b = np.nonzero(np.isclose(distances, distances[distances > 0].min()))
     assert ((labels(bits)[a] != labels(bits)[b]).sum(axis=1) == 1).all()
 
@@ -65,7 +61,7 @@ def test_each_symbol_has_its_own_noise_and_constellation(cases):
 @every_constellation
 @pytest.mark.parametrize("variance", [1e-4, 1e-10, 1e-300, 0.0])
 def test_llrs_stay_finite_and_right_without_noise(bits, variance):
-    llrs = soft_demap(points(bits), variance, bits)
+    llrs = soft_demap(constellation(bits), variance, bits)
     assert np.isfinite(llrs).all()
     assert ((llrs > 0) == labels(bits).ravel()).all()
 
@@ -98,7 +94,7 @@ def test_information_is_that_of_simulated_llrs_and_below_shannon(bits):
     rng, snr = np.random.default_rng(bits), sinr_for(0.7, bits)
     sent = rng.integers(0, 1 << bits, 200_000)
     noise = rng.normal(size=(sent.size, 2)) @ [1, 1j] * np.sqrt(0.5 / snr)
-    llrs = soft_demap(points(bits)[sent] + noise, 1 / snr, bits).reshape(-1, bits)
+    llrs = soft_demap(constellation(bits)[sent] + noise, 1 / snr, bits).reshape(-1, bits)
     each = 1 - np.logaddexp(0, llrs * (1 - 2 * labels(bits)[sent])).mean(axis=1) / np.log(2)
     assert each.mean() == pytest.approx(0.7, abs=4 * each.std() / np.sqrt(sent.size))
     sinr = from_db(np.arange(-30.0, 60))

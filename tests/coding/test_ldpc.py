@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from blocks.coding.awgn import through_awgn
-from blocks.coding.base_graph import LIFTING_SIZES
-from blocks.coding.ldpc import LdpcCode
+from blocks.coding.ldpc.base_graph import LIFTING_SIZES
+from blocks.coding.ldpc.code import LdpcCode
 from blocks.coding.transport import Transport
 from linksim.errors import InputError
 from linksim.units import from_db
@@ -30,7 +30,7 @@ def random_bits(*shape):
 def checks(graph, lifting):
     """For each row of the base graph, the bits (edge, check) that its checks take."""
     odd = lifting // (lifting & -lifting)
-    rows = (files("blocks.coding") / f"base_graph_{graph}.txt").read_text().splitlines()[3:]
+    rows = (files("blocks.coding.ldpc") / f"base_graph_{graph}.txt").read_text().splitlines()[3:]
     for row in rows:
         entries = [(entry + ":0,0,0,0,0,0,0,0").split(":") for entry in row.split()]
         edges = np.array([(entry[0], entry[1].split(",")[odd // 2]) for entry in entries], int)

@@ -41,7 +41,7 @@ class LiftedGraph:
 @cache
 def lift(base_graph: int, lifting: int, rows: int) -> LiftedGraph:
     """The first `rows` rows of a base graph, for one lifting size."""
-    text = (files("blocks.coding") / f"base_graph_{base_graph}.txt").read_text()
+    text = (files("blocks.coding.ldpc") / f"base_graph_{base_graph}.txt").read_text()
     lines = [line for line in text.splitlines() if not line.startswith("#")]
     starts, columns, shifts = [0], [], []
     for line in lines[:rows]:

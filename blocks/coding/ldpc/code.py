@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from blocks.coding import ldpc_decoder, ldpc_encoder
-from blocks.coding.base_graph import (
+from blocks.coding.ldpc import decoder, encoder
+from blocks.coding.ldpc.base_graph import (
     CORE_ROWS,
     LIFTING_SIZES,
     MESSAGE_COLUMNS,
@@ -93,7 +93,7 @@ class LdpcCode:
     def encode(self, messages: ArrayLike) -> BitArray:
         bits = as_bits(messages, self.message_bits)
         graph = lift(self.base_graph, self.lifting, self._rows)
-        ring = ldpc_encoder.encode(graph, bits.reshape(-1, self.message_bits))
+        ring = encoder.encode(graph, bits.reshape(-1, self.message_bits))
         if self.coded_bits > ring.shape[1]:
             ring = np.tile(ring, -(-self.coded_bits // ring.shape[1]))
         words = self._transpose(ring[:, : self.coded_bits], self.bits_per_symbol)
@@ -106,7 +106,7 @@ class LdpcCode:
         """The messages, and the number of iterations that each took."""
         soft = as_llrs(llrs, self.coded_bits)
         symbols = self.coded_bits // self.bits_per_symbol
-        messages, used = ldpc_decoder.decode(
+        messages, used = decoder.decode(
             self.base_graph,
             self.lifting,
             self._rows,

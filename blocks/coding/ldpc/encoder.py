@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blocks.coding.base_graph import CORE_ROWS, UNSENT_COLUMNS, LiftedGraph
+from blocks.coding.ldpc.base_graph import CORE_ROWS, UNSENT_COLUMNS, LiftedGraph
 from blocks.coding.words import BitArray
 from linksim.compiled import inline, kernel
 from linksim.compiled.simd import REGISTER_BYTES, load, splat, store

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from blocks.coding.base_graph import CORE_ROWS, UNSENT_COLUMNS, lift
+from blocks.coding.ldpc.base_graph import CORE_ROWS, UNSENT_COLUMNS, lift
 from blocks.coding.words import BitArray, LlrArray, quantise
 from linksim.compiled import inline, kernel
 from linksim.compiled.simd import (

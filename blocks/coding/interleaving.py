@@ -1,0 +1,67 @@
+"""Interleaving gives every code block a fair sample of the strong and the weak streams."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from linksim.compiled import kernel
+from linksim.errors import InputError
+from linksim.graph import Bits, Block, Llrs, Loading
+
+
+@dataclass
+class Interleaver(Block):
+    """Shuffle the bits of each OFDM symbol over its subcarriers, streams and bit positions.
+
+    seed: picks the permutation.
+    """
+
+    seed: int = 1
+
+    def start(self, loading: Loading) -> None:
+        self._order = _permutation(self.seed, loading)
+
+    def work(self, bits: Bits) -> Bits:
+        return _shuffled(bits, self._order)
+
+
+@dataclass
+class Deinterleaver(Block):
+    """Put LLRs back in the order that an Interleaver's bits had.
+
+    seed: the Interleaver's.
+    """
+
+    seed: int = 1
+
+    def start(self, loading: Loading) -> None:
+        order = _permutation(self.seed, loading)
+        self._order = np.empty_like(order)
+        self._order[order] = np.arange(order.size)
+
+    def work(self, llrs: Llrs) -> Llrs:
+        return _shuffled(llrs, self._order)
+
+
+def _permutation(seed: int, loading: Loading) -> NDArray[np.uint32]:
+    return np.random.default_rng(seed).permutation(int(loading.sum())).astype(np.uint32)
+
+
+def _shuffled(values: np.ndarray, order: NDArray[np.uint32]) -> np.ndarray:
+    if not values.size:
+        return values
+    if not order.size or values.size % order.size:
+        raise InputError(f"{values.size} bits are not whole OFDM symbols of {order.size} bits")
+    rows = values.reshape(-1, order.size)
+    shuffled = np.empty_like(rows)
+    _gather(rows, order, shuffled)
+    return shuffled.reshape(-1)
+
+
+@kernel
+def _gather(rows: np.ndarray, order: NDArray[np.uint32], shuffled: np.ndarray) -> None:
+    for row in range(rows.shape[0]):
+        source, target = rows[row], shuffled[row]
+        for n in range(order.size):
+            target[n] = source[order[n]]

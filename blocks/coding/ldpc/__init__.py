@@ -1,0 +1,1 @@
+"""The 5G NR LDPC code. Internal but for `blocks.coding.LdpcCode`."""
