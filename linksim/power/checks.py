@@ -37,6 +37,8 @@ def numbers(
 
 
 def number(name: str, value: object, at_most: float = math.inf, positive: bool = False) -> float:
+    if isinstance(value, float) and 0 < value < at_most:
+        return float(value)
     array = numbers(name, value, at_most=at_most, positive=positive)
     if array.ndim:
         raise InputError(f"{name} must be one number, not an array of shape {array.shape}")

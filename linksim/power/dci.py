@@ -5,9 +5,10 @@ import warnings
 import numpy as np
 
 from linksim.errors import import_extra
-from linksim.power.equal import equal, sustained
+from linksim.power.equal import equal
 from linksim.power.path_following import TOLERANCE, paper_efficiency
 from linksim.power.problem import Problem, Solution
+from linksim.power.supply import sustained
 from linksim.units import Floats
 
 
@@ -67,7 +68,7 @@ def _step(
     else:
         return None
 
-    data, energy, relay = (np.maximum(z.value, 0).reshape(problem.shape) for z in (x, e, y))
+    data, energy, relay = (np.asarray(z.value).clip(0).reshape(problem.shape) for z in (x, e, y))
     # The solver meets constraints only to its own tolerance; this meets them exactly.
     scale_w = problem.budget_w / (data.sum() + energy.sum())
     p_eh = energy * scale_w

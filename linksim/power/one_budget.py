@@ -1,4 +1,4 @@
-"""The global optimum under one budget, by branch and bound over the streams at the margin."""
+"""The global optimum under one budget, with a bound that proves it."""
 
 import heapq
 import itertools
@@ -6,7 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linksim.power.pricing import HIGH, HIGH_RATE, LOW, LOW_RATE, clear_market, stream_rates
+from linksim.power.pricing import (
+    HIGH,
+    HIGH_RATE,
+    LOW,
+    LOW_RATE,
+    clear_market,
+    hop_shares,
+    respond,
+    stream_rates,
+)
 from linksim.units import Floats
 
 ROUNDING = 1e-12  # every bound is raised by this fraction
@@ -34,15 +43,40 @@ class _Cut(NamedTuple):
     share: float
 
 
-def amplify_forward(a: Floats, b: Floats, tolerance: float, max_branches: int) -> Split:
-    """Maximise Σ ln(1 + relay_sinr(a·first, b·second)) subject to Σ (first + second) ≤ 1."""
+def one_budget(forwarding: str, a: Floats, b: Floats, tolerance: float, max_branches: int) -> Split:
+    """The best rate for hop SNRs a·first and b·second, subject to Σ (first + second) ≤ 1."""
+    if forwarding == "decode":
+        return _water_filling(a, b)
+    return _branch_and_bound(a, b, tolerance, max_branches)
+
+
+def _silence(size: int) -> Split:
+    return Split(np.zeros(size), np.zeros(size), [0.0], 0.0, 0.0, 0.0)
+
+
+def _water_filling(a: Floats, b: Floats) -> Split:
+    """A relay that decodes wants equal SNRs on both hops, and a unit of SNR costs 1/a + 1/b."""
+    with np.errstate(divide="ignore", over="ignore"):
+        cost = 1 / a + 1 / b
+    cheapest = cost.min()
+    if cheapest > 1e150:
+        return _silence(a.size)
+    floors = cost - cheapest  # measured from the lowest, so that a shallow fill keeps its digits
+    rising = np.sort(floors[floors < 1])
+    level = ((1 + rising.cumsum()) / np.arange(1, rising.size + 1)).min()
+    snr = np.maximum(level - floors, 0) / cost
+    rate, price = float(np.log1p(snr).sum()), 1 / (level + cheapest)
+    first, second = (np.divide(snr, hop, out=np.zeros(a.size), where=snr > 0) for hop in (a, b))
+    return Split(first, second, [0.0, rate], rate * (1 + ROUNDING), rate - price, price)
+
+
+def _branch_and_bound(a: Floats, b: Floats, tolerance: float, max_branches: int) -> Split:
     whole = np.zeros((4, a.size))
     whole[HIGH] = 1
     whole[HIGH_RATE] = stream_rates(a, b, whole[HIGH])
     price = min(float(whole[HIGH_RATE].sum()), a.size / 2)
     if price < 1e-150:
-        silent = np.zeros(a.size)
-        return Split(silent, silent, [0.0], 0.0, 0.0, 0.0)
+        return _silence(a.size)
 
     best, history = whole[LOW], [0.0]
     settled, line = 0.0, (0.0, 0.0)
@@ -74,9 +108,24 @@ def amplify_forward(a: Floats, b: Floats, tolerance: float, max_branches: int) -
             heapq.heappush(queue, (-bound, next(order), found_price or price, branch))
 
     bound = max(settled, history[-1], -queue[0][0] if queue else 0) * (1 + ROUNDING)
-    root_a, root_b = np.sqrt(1 + a * best), np.sqrt(1 + b * best)
-    part = best / (root_a + root_b)
-    return Split(part * root_b, part * root_a, history, bound, *line)
+    first, second = hop_shares(a, b, best)
+    if line[1] < 1:
+        line = _tangent(a, b, a * first, b * second)
+    return Split(first, second, history, bound, *line)
+
+
+def _tangent(a: Floats, b: Floats, u: Floats, v: Floats) -> tuple[float, float]:
+    """The bound's intercept and price at SNRs u and v, with no ceiling on any stream's share.
+
+    No stream wants more than 1/price, so only a price under 1 needs this.
+    """
+    price = float((u * v * (2 + u + v) / ((1 + u) * (1 + v) * (1 + u + v))).sum())
+    limits = np.zeros((4, a.size))
+    limits[HIGH] = 1 / price
+    share, rate = np.empty(a.size), np.empty(a.size)
+    with np.errstate(divide="ignore", over="ignore"):
+        respond(price, 1 / a, 1 / b, limits, share, rate)
+    return float((rate - price * share).sum()), price
 
 
 def _narrowed(a: Floats, b: Floats, whole: Floats, cuts: tuple[_Cut, ...]) -> Floats | None:

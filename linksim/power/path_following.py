@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from linksim.compiled import kernel
+from linksim.compiled import inline, kernel
 from linksim.errors import InputError
 from linksim.power.equal import equal
 from linksim.power.problem import Problem, Solution
-from linksim.power.vector import log1p, total
+from linksim.power.vector import add, log1p, total
 from linksim.units import Floats
 
 TOLERANCE = 1e-3  # the paper's
@@ -30,7 +30,7 @@ def path_following(
     h = np.ravel(harvest / harvest.max())
 
     history, price, converged = start.history, min(start.history[0], a.size), False
-    work = np.empty((6, a.size))
+    work = np.empty((5, a.size))
     while not converged and len(history) <= (max_iterations or 500):
         rate, price = _step(a, b, h, x, e, y, float(price), work)
         converged = rate - history[-1] <= (tolerance or TOLERANCE) * history[-1]
@@ -41,6 +41,8 @@ def path_following(
 
 def paper_efficiency(problem: Problem, method: str) -> float:
     """The harvester's efficiency, for a method that knows only the paper's model."""
+    if problem.forwarding == "decode":
+        raise InputError(f"the method {method!r} is for a relay that amplifies: use 'optimal'")
     efficiency = problem.linear_efficiency
     if efficiency is not None and problem.energy_cap_w is None and not problem.circuit_power_w:
         return efficiency
@@ -50,16 +52,15 @@ def paper_efficiency(problem: Problem, method: str) -> float:
     )
 
 
-@kernel
-def _spend(
-    weight: Floats, slope: Floats, price: float, power: Floats, change: Floats
-) -> tuple[float, float]:
+@inline
+def _spend(weight: Floats, slope: Floats, price: float, power: Floats) -> tuple[float, float]:
     """Set power = weight / (slope + price); return its sum and that sum's fall per ln(price)."""
+    spent = fall = 0.0
     for i in range(power.size):
         inverse = 1 / (slope[i] + price)
         power[i] = weight[i] * inverse
-        change[i] = weight[i] * inverse * inverse
-    return total(power), price * total(change)
+        spent, fall = add(spent, power[i]), add(fall, power[i] * inverse)
+    return spent, price * fall
 
 
 @kernel
@@ -67,27 +68,25 @@ def _step(
     a: Floats, b: Floats, h: Floats, x: Floats, e: Floats, y: Floats, price: float, work: Floats
 ) -> tuple[float, float]:
     """Update data x, energy e and relay y in place; return the rate and the relay's price λ₂."""
-    beta, chi, delta, gamma, first, second = work[0], work[1], work[2], work[3], work[4], work[5]
+    beta, chi, delta, gamma, rate = work[0], work[1], work[2], work[3], work[4]
     for i in range(a.size):
-        u = a[i] * x[i]
-        beta[i] = u / (1 + u)
-        first[i] = 1 / (1 + u + b[i] * y[i])
+        u, v = a[i] * x[i], b[i] * y[i]
+        inverse = 1 / ((1 + u) * (1 + v))
+        beta[i], delta[i] = u * (1 + v) * inverse, v * (1 + u) * inverse
     for i in range(a.size):
-        v = b[i] * y[i]
-        delta[i] = v / (1 + v)
+        a_i, b_i = a[i], b[i]
+        inverse = 1 / (1 + a_i * x[i] + b_i * y[i])
+        chi[i], gamma[i] = a_i * inverse, b_i * inverse
+    moment1 = moment2 = 0.0
     for i in range(a.size):
-        chi[i], gamma[i] = a[i] * first[i], b[i] * first[i]
-    for i in range(a.size):
-        first[i] = h[i] * e[i]
-        second[i] = h[i] * h[i] * e[i]
-    moment1, moment2 = total(first), total(second)
+        moment1, moment2 = add(moment1, h[i] * e[i]), add(moment2, h[i] * h[i] * e[i])
 
     # Newton's method on ln(source power) against ln λ₂, kept inside a bracket.
     low, high, ratio, spent = 0.0, np.inf, 0.0, 1.0
     for _ in range(100):
-        relayed, relayed_fall = _spend(delta, gamma, price, y, first)
+        relayed, relayed_fall = _spend(delta, gamma, price, y)
         ratio = relayed / moment2  # λ₂ / λ₁
-        data, data_fall = _spend(beta, chi, price / ratio, x, first)
+        data, data_fall = _spend(beta, chi, price / ratio, x)
         spent = data + ratio * moment1
         elasticity = relayed_fall / relayed
         fall = data_fall * (1 + elasticity) + ratio * moment1 * elasticity
@@ -107,5 +106,7 @@ def _step(
         x[i], y[i] = (x[i] * scale if alive else 0.0), (y[i] * scale if alive else 0.0)
     for i in range(a.size):
         u, v = a[i] * x[i], b[i] * y[i]
-        first[i] = log1p(u * v / (1 + u + v))
-    return total(first), price
+        rate[i] = u * v / (1 + u + v)
+    for i in range(a.size):
+        rate[i] = log1p(rate[i])
+    return total(rate), price

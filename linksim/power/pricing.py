@@ -19,61 +19,64 @@ def stream_rates(a: Floats, b: Floats, share: Floats) -> Floats:
     rates = np.empty(a.size)
     for i in range(a.size):
         u, v = a[i] * share[i], b[i] * share[i]
-        rates[i] = log1p(u * v / (np.sqrt(1 + u) + np.sqrt(1 + v)) ** 2)
+        rates[i] = u * v / (2 + u + v + 2 * np.sqrt((1 + u) * (1 + v)))
+    for i in range(a.size):
+        rates[i] = log1p(rates[i])
     return rates
 
 
 @inline
-def _newton(z: float, product: float, slack: float) -> float:
+def _newton(z: float, alpha: float, beta: float) -> float:
     """A step towards the largest root of αβ·z³ + αβ·z² − (1 − α − β)·z + 1, from its right."""
-    slope = product * z * (3 * z + 2) - slack
-    return z - (z * (product * z * (z + 1) - slack) + 1) / slope
-
-
-@inline
-def _start(alpha: float, beta: float) -> tuple[float, float, float]:
-    product, slack = alpha * beta, 1 - alpha - beta
-    return np.sqrt(0.25 + slack / product) - 0.5, product, slack
-
-
-@inline
-def _peak(z: float, alpha: float, beta: float, price: float) -> tuple[float, float]:
-    """The share and rate at z = 1 + u + v. Where there is no peak, the share is negative."""
-    u, v = z / (1 + alpha * z) - 1, z / (1 + beta * z) - 1
-    exists = (u > 0) & (v > 0) & (z > 1)
-    sinr = u * v / (1 + u + v) if exists else 0.0
-    return (alpha * u + beta * v) / price if exists else -1.0, log1p(sinr)
+    square = alpha * beta * z * z
+    return (square * (2 * z + 1) - 1) / (alpha * beta * z * (3 * z + 2) - (1 - alpha - beta))
 
 
 @kernel
 def respond(
     price: float, inverse_a: Floats, inverse_b: Floats, limits: Floats, share: Floats, rate: Floats
 ) -> None:
-    """Fill in the share and the rate that each stream chooses."""
+    """Fill in the share and the rate that each stream chooses.
+
+    Each loop is short, so that the processor overlaps the divisions of many streams.
+    """
     low, high, low_rate, high_rate = limits[LOW], limits[HIGH], limits[LOW_RATE], limits[HIGH_RATE]
-    for i in range(share.size):
+    z = rate  # 1 + u + v
+    for i in range(z.size):
         alpha, beta = price * inverse_a[i], price * inverse_b[i]
-        z, product, slack = _start(alpha, beta)
-        # A peak that beats silence is far from a double root, so five steps reach it.
-        z = _newton(_newton(z, product, slack), product, slack)
-        z = _newton(_newton(_newton(z, product, slack), product, slack), product, slack)
-        share[i], rate[i] = _peak(z, alpha, beta, price)
-    for i in range(share.size):
-        if low[i] > 0:  # a stream that may not be silent can sit near the double root
-            alpha, beta = price * inverse_a[i], price * inverse_b[i]
-            z, product, slack = _start(alpha, beta)
-            for _ in range(30):
-                before, z = z, _newton(z, product, slack)
-                if not z < before * (1 - 1e-12):
-                    break
-            share[i], rate[i] = _peak(z, alpha, beta, price)
-    for i in range(share.size):
+        z[i] = np.sqrt(0.25 + (1 - alpha - beta) / (alpha * beta)) - 0.5
+    # A peak that beats silence is far from a double root, so five steps reach it. A stream that
+    # may not be silent can sit right at one.
+    for _ in range(24 if total(low) > 0 else 5):
+        for i in range(z.size):
+            z[i] = _newton(z[i], price * inverse_a[i], price * inverse_b[i])
+    for i in range(z.size):
+        first, second = 1 + price * inverse_a[i] * z[i], 1 + price * inverse_b[i] * z[i]
+        common = z[i] / (first * second)
+        u, v = common * second - 1, common * first - 1
+        exists = (u > 0) & (v > 0) & (z[i] > 1)
+        share[i] = inverse_a[i] * u + inverse_b[i] * v if exists else -1.0
+        rate[i] = u * v / (1 + u + v) if exists else 0.0
+    for i in range(z.size):
+        rate[i] = log1p(rate[i])
+    for i in range(z.size):
         t, r, t0, r0, t1, r1 = share[i], rate[i], low[i], low_rate[i], high[i], high_rate[i]
         upper = r1 - r0 > price * (t1 - t0)
         end, end_rate = (t1 if upper else t0), (r1 if upper else r0)
         inside = (t > t0) & (t < t1) & (r - end_rate > price * (t - end))
         share[i] = t if inside else end
         rate[i] = r if inside else end_rate
+
+
+@kernel
+def hop_shares(a: Floats, b: Floats, share: Floats) -> tuple[Floats, Floats]:
+    """The best split of each stream's share between its first hop and its second."""
+    first, second = np.empty(a.size), np.empty(a.size)
+    for i in range(a.size):
+        ratio = np.sqrt((1 + a[i] * share[i]) / (1 + b[i] * share[i]))
+        first[i] = share[i] / (1 + ratio)
+        second[i] = first[i] * ratio
+    return first, second
 
 
 @kernel

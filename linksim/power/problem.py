@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +26,8 @@ def relay_sinr(u: Any, v: Any) -> Any:
 class Problem:
     """Share the source's power, and what the relay harvests from it, among the streams.
 
-        maximise    Σ ln(1 + relay_sinr(gain_sr·p_id/noise_relay, gain_rd·p_relay/noise_destination))
+        maximise    Σ ln(1 + relay_sinr(u, v))
+                    u = gain_sr·p_id / noise_relay,  v = gain_rd·p_relay / noise_destination
         subject to  Σ (p_id + p_eh) ≤ budget
                     Σ p_relay / amplifier_efficiency + circuit_power
                         ≤ harvester(Σ (gain_sr·p_eh + loop_gain·p_relay))
@@ -34,7 +35,8 @@ class Problem:
     The gains are power gains, of any one shape. With two or more axes, axis 0 is the subcarrier;
     with one, each stream is a subcarrier. The noises and `loop_gain` are numbers, or per stream.
     `harvester` takes the place of the linear one of `efficiency`. `energy_cap_w` limits the sum of
-    p_eh on each subcarrier. A relay that sends nothing draws no circuit power.
+    p_eh on each subcarrier. A relay that sends nothing draws no circuit power. With `forwarding`
+    "decode" the relay decodes each stream, whose SINR is then that of its worse hop.
     """
 
     gain_sr: Floats
@@ -48,6 +50,7 @@ class Problem:
     harvester: Harvester | None = None
     amplifier_efficiency: float = 1.0
     circuit_power_w: float = 0.0
+    forwarding: Literal["amplify", "decode"] = "amplify"
 
     def __post_init__(self) -> None:
         gain_sr, gain_rd = numbers("gain_sr", self.gain_sr), numbers("gain_rd", self.gain_rd)
@@ -74,9 +77,11 @@ class Problem:
         self._check_physics()
 
     def _check_physics(self) -> None:
+        if self.forwarding not in ("amplify", "decode"):
+            raise InputError(f"forwarding must be 'amplify' or 'decode', not {self.forwarding!r}")
         if not isinstance(self.harvester, Harvester | None):
             raise InputError(f"harvester must be a Harvester, not {self.harvester!r:.40}")
-        loop_gain = float(np.max(self.loop_gain))
+        loop_gain = float(np.asarray(self.loop_gain).max())
         if loop_gain > 1 + FEASIBILITY:
             raise InputError(
                 f"loop_gain must be at most 1, but holds {loop_gain:g}: "
@@ -117,8 +122,12 @@ class Problem:
         """A view with axes (subcarrier, stream)."""
         return values.reshape(self.shape[0] if self.shape else 1, -1)
 
+    def combine(self, u: Floats, v: Floats) -> Floats:
+        """The SINR from end to end, for the SNRs of the two hops."""
+        return np.asarray(relay_sinr(u, v) if self.forwarding == "amplify" else np.minimum(u, v))
+
     def sinr(self, p_id: Floats, p_relay: Floats) -> Floats:
-        return np.asarray(relay_sinr(self.snr_sr_per_w * p_id, self.snr_rd_per_w * p_relay))
+        return self.combine(self.snr_sr_per_w * p_id, self.snr_rd_per_w * p_relay)
 
     def rate_nats(self, p_id: Floats, p_relay: Floats) -> float:
         return float(np.log1p(self.sinr(p_id, p_relay)).sum())
@@ -152,7 +161,10 @@ class Problem:
 
 
 def _per_stream(name: str, value: object, shape: tuple[int, ...]) -> Floats | float:
-    array = numbers(name, value, positive=name != "loop_gain")
+    positive = name != "loop_gain"
+    if isinstance(value, float):
+        return number(name, value, positive=positive)
+    array = numbers(name, value, positive=positive)
     if array.ndim == 0:
         return float(array)
     try:
@@ -183,7 +195,7 @@ class Allocation:
 
     `rate_nats` is Σ ln(1 + sinr), and no feasible allocation exceeds `upper_bound_nats`.
     `history` holds the rate at the start and after each of the `iterations`. `converged` is False
-    if the method reached its iteration limit, or could get no closer, before its tolerance.
+    if the method was cut short: by its iteration limit, or by a failure of cvxpy.
     """
 
     p_id: Floats

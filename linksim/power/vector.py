@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numba
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from linksim.compiled import inline, kernel
+from linksim.compiled import inline
 from linksim.units import Floats
 
 _ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
@@ -14,7 +15,7 @@ _LN2 = float(np.log(2))
 
 
 @intrinsic
-def _bitcast(_context: Any, value: Any) -> Any:
+def _bitcast_intrinsic(_context: Any, value: Any) -> Any:
     """The bits of a float64 as an int64, and the other way round."""
     result = types.int64 if value == types.float64 else types.float64
 
@@ -24,12 +25,15 @@ def _bitcast(_context: Any, value: Any) -> Any:
     return result(value), generate
 
 
+_bitcast: Any = _bitcast_intrinsic
+
+
 @inline
 def log1p(x: float) -> float:
     """ln(1 + x) for finite x ≥ 0, to rounding. A call to the C library's would stay scalar."""
-    bits = _bitcast(1.0 + x)  # type: ignore[call-arg]
+    bits = _bitcast(1.0 + x)
     exponent = (bits - _ROOT_HALF_BITS) >> 52
-    mantissa = _bitcast(bits - (exponent << 52))  # type: ignore[call-arg]
+    mantissa = _bitcast(bits - (exponent << 52))
     excess = x if exponent == 0 else mantissa - 1.0
     s = excess / (2.0 + excess)
     z = s * s
@@ -38,16 +42,15 @@ def log1p(x: float) -> float:
     return np.int32(exponent) * _LN2 + 2 * s * series
 
 
-@kernel
+@numba.njit(forceinline=True, fastmath={"reassoc", "nsz"})
+def add(running: float, term: float) -> float:
+    """A sum that the compiler may reorder, and so keep in a vector."""
+    return running + term
+
+
+@inline
 def total(values: Floats) -> float:
-    """A sum in four independent chains, which the processor overlaps."""
-    a = b = c = d = 0.0
-    whole = values.size // 4
-    for i in range(whole):
-        a += values[4 * i]
-        b += values[4 * i + 1]
-        c += values[4 * i + 2]
-        d += values[4 * i + 3]
-    for i in range(4 * whole, values.size):
-        a += values[i]
-    return (a + b) + (c + d)
+    result = 0.0
+    for i in range(values.size):
+        result = add(result, values[i])
+    return result
