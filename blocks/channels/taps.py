@@ -37,9 +37,6 @@ class RandomTaps(Block):
         antennas = self.receive_antennas, self.transmit_antennas
         return fading_of(self.hop, self.context.ofdm, *antennas).draw(self.context.rng)
 
-    def finish(self) -> Measurement:
-        return Measurement(notes=_idle_keys(self.hop))
-
 
 @dataclass
 class MeasuredTaps(Block):
@@ -78,14 +75,14 @@ class MeasuredTaps(Block):
         self._check_length(len(taps), self.context.ofdm)
         return taps * self._scale
 
-    def finish(self) -> Measurement:
-        notes = _idle_keys(self.hop)
-        if 1 < self._count <= self.context.realization:
-            notes.append(
-                f"{self.hop.table}.file holds {self._count} channels, so they were used again: "
-                "the realizations are not independent."
-            )
-        return Measurement(notes=notes)
+    def finish(self) -> Measurement | None:
+        if not 1 < self._count <= self.context.realization:
+            return None
+        note = (
+            f"{self.hop.table}.file holds {self._count} channels, so they were used again: "
+            "the realizations are not independent."
+        )
+        return Measurement(notes=[note])
 
     def _channels(self) -> Complexes:
         hop, antennas = self.hop, (self.receive_antennas, self.transmit_antennas)
@@ -162,9 +159,3 @@ def _correlation(hop: Hop, key: str, antennas: int) -> Complexes | None:
         size = len(given)
         raise InputError(f"{hop.table}.{key}: the matrix is {size}×{size}, for {antennas} antennas")
     return correlation_matrix(given)
-
-
-def _idle_keys(hop: Hop) -> list[str]:
-    return [
-        f"{hop.table}.{key} has no effect with this hop's other settings." for key in hop.idle_keys
-    ]

@@ -1,8 +1,7 @@
 """The blocks that a hop's settings call for."""
 
-from blocks.channels.filter import FrequencyChannel, Multipath
-
 from blocks.channels.doppler import DopplerFrequencyChannel, DopplerMultipath
+from blocks.channels.filter import FrequencyChannel, Multipath
 from blocks.channels.taps import MeasuredTaps, RandomTaps
 from linksim.graph import Block
 from linksim.scenario.channel import Hop
