@@ -1,1 +1,86 @@
-"""A flowgraph simulator for MIMO-OFDM links."""
+"""A flowgraph simulator for MIMO-OFDM links.
+
+The names here load on first use, so that the command starts quickly.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from linksim.version import __version__
+
+if TYPE_CHECKING:
+    from linksim.chart import Chart, Series
+    from linksim.errors import InputError
+    from linksim.graph import (
+        Bits,
+        Block,
+        Count,
+        Delay,
+        Flowgraph,
+        Grid,
+        Llrs,
+        Loading,
+        Matrices,
+        Measurement,
+        Port,
+        Probe,
+        Samples,
+        Signal,
+        Sinr,
+        StreamGains,
+        Taps,
+        Watts,
+    )
+    from linksim.link import Link
+    from linksim.report import save_chart
+    from linksim.result import Result
+    from linksim.scenario import Ofdm, Scenario, load_scenario
+    from linksim.validation import validate
+
+__all__ = [
+    "Bits",
+    "Block",
+    "Chart",
+    "Count",
+    "Delay",
+    "Flowgraph",
+    "Grid",
+    "InputError",
+    "Link",
+    "Llrs",
+    "Loading",
+    "Matrices",
+    "Measurement",
+    "Ofdm",
+    "Port",
+    "Probe",
+    "Result",
+    "Samples",
+    "Scenario",
+    "Series",
+    "Signal",
+    "Sinr",
+    "StreamGains",
+    "Taps",
+    "Watts",
+    "__version__",
+    "load_scenario",
+    "save_chart",
+    "validate",
+]
+
+_HOMES = ("errors", "chart", "scenario", "graph", "validation", "report", "result", "link")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for home in _HOMES:
+            module = importlib.import_module(f"linksim.{home}")
+            if hasattr(module, name):
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+    raise AttributeError(f"module 'linksim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

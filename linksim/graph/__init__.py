@@ -15,6 +15,7 @@ from linksim.graph.ports import (
     Samples,
     Signal,
     Sinr,
+    StreamGains,
     Taps,
     Watts,
 )
@@ -38,6 +39,7 @@ __all__ = [
     "Samples",
     "Signal",
     "Sinr",
+    "StreamGains",
     "Taps",
     "Watts",
 ]

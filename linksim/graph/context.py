@@ -24,6 +24,7 @@ class Context:
     symbols: int = 0  # in the whole realization
     seed: int = 1
     realization: int = 0
+    reporting: bool = True  # False if no one will ask for charts, as in a sweep
     frame: Frame = Frame(0, 0)
 
     @cached_property

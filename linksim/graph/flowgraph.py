@@ -115,6 +115,20 @@ class Flowgraph:
             self._steps = self._wiring.steps()
         return self._steps
 
+    def describe(self) -> list[dict[str, Any]]:
+        """Each block's name, type, rate, sources and outputs, in the order of work."""
+        described: dict[str, dict[str, Any]] = {}
+        for step in self.check():
+            ports = step.outputs.items()
+            outputs = [
+                kind.name if port == "out" else f"{port}: {kind.name}" for port, kind in ports
+            ]
+            entry = {"name": step.name, "type": type(step.block).__name__, "outputs": outputs}
+            entry = described.setdefault(step.name, entry)
+            sources = {port: str(end) for port, end in step.sources.items()}
+            entry.update(per_frame=step.per_frame, sources=sources)
+        return list(described.values())
+
     def run(
         self,
         ofdm: Ofdm | None = None,
@@ -125,13 +139,15 @@ class Flowgraph:
         frame_symbols: int | None = None,
         threads: int = 1,
         cache: dict[Any, Any] | None = None,
+        reporting: bool = True,
     ) -> Run:
         """Run one realization of `symbols` OFDM symbols, `frame_symbols` at a time.
 
         Runs that share a `cache` compute each per-realization block once for each distinct set
         of parameters and inputs. The number of threads never changes a result.
         """
-        run = Run(self.check(), self._wiring, ofdm or Ofdm(), symbols, seed, realization)
+        ofdm = ofdm or Ofdm()
+        run = Run(self.check(), self._wiring, ofdm, symbols, seed, realization, reporting)
         run.execute(frame_symbols, threads, cache)
         return run
 

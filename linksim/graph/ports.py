@@ -52,6 +52,10 @@ Matrices = Annotated[
     NDArray[np.complex128], Port("Matrices", ("subcarrier", "rx", "tx"), np.complex128)
 ]
 Sinr = Annotated[NDArray[np.float64], Port("Sinr", ("subcarrier", "stream"), np.float64)]
+# The amplitude gain from a stream's constellation point to the output of the combiner.
+StreamGains = Annotated[
+    NDArray[np.complex128], Port("StreamGains", ("subcarrier", "stream"), np.complex128)
+]
 # Bits in each stream's constellation; 0 where it carries no data.
 Loading = Annotated[NDArray[np.uint8], Port("Loading", ("subcarrier", "stream"), np.uint8)]
 

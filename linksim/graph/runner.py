@@ -28,17 +28,18 @@ class Run:
         symbols: int,
         seed: int,
         realization: int,
+        reporting: bool,
     ) -> None:
         self.measurement = Measurement()
         self._steps, self._wiring = steps, wiring
-        self._setting = (ofdm, symbols, seed, realization)
+        self._setting = (ofdm, symbols, seed, realization, reporting)
         self._workers: dict[str, Worker] = {}
         self._values: Values = {}
 
     def execute(
         self, frame_symbols: int | None, threads: int, cache: dict[Any, Any] | None
     ) -> None:
-        ofdm, symbols, _, _ = self._setting
+        ofdm, symbols, *_ = self._setting
         if frame_symbols is None:
             frame_symbols = max(1, FRAME_SAMPLES // ofdm.subcarriers)
         if symbols < 0 or frame_symbols < 1 or threads < 1:

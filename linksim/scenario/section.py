@@ -36,20 +36,20 @@ class KeyProblem(ValueError):
         self.key = key
 
 
-def _alternatives(annotation: Any) -> list[Any]:
+def alternatives(annotation: Any) -> list[Any]:
     """The members of a union or a Literal, or else the one type."""
     if get_origin(annotation) is Annotated:
-        return _alternatives(get_args(annotation)[0])
+        return alternatives(get_args(annotation)[0])
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
     if get_origin(annotation) in (None, list, tuple, dict):
         return [annotation]
-    return [member for part in get_args(annotation) for member in _alternatives(part)]
+    return [member for part in get_args(annotation) for member in alternatives(part)]
 
 
 def as_meant(key: str, value: Any, annotation: Any) -> Any:
     """Undo what typing does to a value: letter case, a typographic minus, "none" for no value."""
-    allowed = _alternatives(annotation)
+    allowed = alternatives(annotation)
     wants_number = int in allowed or float in allowed
     if isinstance(value, bool) and wants_number and bool not in allowed:
         raise KeyProblem(key, f"needs a number, not {str(value).lower()}")
@@ -92,6 +92,11 @@ class Section(BaseModel):
                 raise KeyProblem(key, "is given twice")
             settings[key] = as_meant(key, value, cls.model_fields[key].annotation)
         return settings
+
+    @property
+    def idle_keys(self) -> list[str]:
+        """The keys that were changed, but that the other settings leave without effect."""
+        return []
 
     @classmethod
     def nearest_key(cls, key: str) -> str:

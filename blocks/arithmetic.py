@@ -1,0 +1,58 @@
+"""Sums, gains and powers of signals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from linksim.compiled import kernel, simd
+from linksim.compiled.pairs import as_floats
+from linksim.compiled.simd import LANES, load
+from linksim.errors import InputError
+from linksim.graph import Block, Signal
+
+__all__ = ["Add", "Gain", "mean_power_w"]
+
+
+@dataclass
+class Add(Block):
+    """The sum of two signals. The second may be absent, as it is in a loop's first frame."""
+
+    def work(self, x: Signal, other: Signal | None = None) -> Signal:
+        if other is None:
+            return x
+        if other.shape != x.shape:
+            raise InputError(f"cannot add signals of shapes {x.shape} and {other.shape}")
+        return x + other
+
+
+@dataclass
+class Gain(Block):
+    """Amplify or attenuate.
+
+    gain_db: the change in power.
+    """
+
+    gain_db: float = 0.0
+
+    def work(self, x: Signal) -> Signal:
+        return (as_floats(x) * np.float32(10 ** (self.gain_db / 20))).view(np.complex64)
+
+
+def mean_power_w(x: Signal) -> float:
+    """The mean over time of |x|², summed over antennas, and over a Grid's subcarriers."""
+    return float(_sum_of_squares(as_floats(x).reshape(-1))) / max(x.shape[1], 1)
+
+
+@kernel
+def _sum_of_squares(x: Any) -> Any:
+    first = second = simd.splat(0.0, LANES)
+    whole = x.size - x.size % (2 * LANES)
+    for n in range(0, whole, 2 * LANES):
+        a = simd.convert(load(x, n, LANES), np.float64)
+        b = simd.convert(load(x, n + LANES, LANES), np.float64)
+        first, second = first + a * a, second + b * b
+    total = simd.sum_lanes(first + second)
+    for n in range(whole, x.size):
+        total += np.float64(x[n]) ** 2
+    return total

@@ -1,0 +1,128 @@
+"""Thermal noise: Box-Muller on vectors, exact out to 7.5 standard deviations."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from linksim.compiled import inline, kernel, pairs, simd
+from linksim.compiled.random import draw_keys, scramble, state_at
+from linksim.compiled.simd import LANES, convert, load, reinterpret, store
+from linksim.errors import InputError
+from linksim.graph import Block, Signal
+
+_TILE = 256
+_ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
+
+
+@dataclass
+class ThermalNoise(Block):
+    """Add white Gaussian noise of power density × bandwidth to each antenna.
+
+    On a Grid, each subcarrier gets its share of that power.
+
+    density_w_hz: the power spectral density.
+    correlation: between the noises of any two antennas, from 0 to 1.
+    """
+
+    density_w_hz: float
+    correlation: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.density_w_hz < math.inf:
+            raise InputError(f"density_w_hz must be finite and not negative: {self.density_w_hz}")
+        if not 0 <= self.correlation <= 1:
+            raise InputError(f"correlation must be from 0 to 1, not {self.correlation}")
+
+    def start(self) -> None:
+        self._position = 0
+
+    def work(self, x: Signal) -> Signal:
+        antennas = len(x)
+        if not self._position:
+            self._keys = draw_keys(self.context.rng, antennas)
+        if antennas != len(self._keys):
+            raise InputError(f"{len(self._keys)} antennas became {antennas} during the run")
+        power_w = self.density_w_hz * self.context.ofdm.bandwidth_hz / math.prod(x.shape[2:])
+        # The root of (1 − ρ)·I + ρ·11ᵀ is own·I + common·11ᵀ.
+        own = math.sqrt(power_w * (1 - self.correlation))
+        common = (math.sqrt(power_w * (1 + (antennas - 1) * self.correlation)) - own) / antennas
+        flat = pairs.as_floats(x.reshape(antennas, -1))
+        y = _add_noise(flat, self._keys, self._position, own, common)
+        self._position += x.size // antennas
+        return y.view(np.complex64).reshape(x.shape)
+
+
+@inline
+def _log(x: Any) -> Any:
+    """With x = m·2^e and m near 1, ln m = 2·artanh((m − 1)/(m + 1))."""
+    bits = reinterpret(x, np.int32)
+    exponent = (bits - _ROOT_HALF_BITS) >> 23
+    mantissa = reinterpret(bits - (exponent << 23), np.float32)
+    s = (mantissa - 1) / (mantissa + 1)
+    square = s * s
+    series = 2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7)))
+    return convert(exponent, np.float32) * math.log(2) + s * series
+
+
+@inline
+def _radius(high: Any, low: Any) -> Any:
+    """√(−ln u) for a uniform u of 40 bits: 31 from `high` and 9 from `low`."""
+    coarse = convert(high & 0x7FFFFFFF, np.float32) * 2.0**-31
+    uniform = coarse + (convert(low & 0x1FF, np.float32) + 0.5) * 2.0**-40
+    return simd.sqrt(simd.absolute(_log(uniform)))
+
+
+@inline
+def _direction(high: Any, low: Any) -> Any:
+    """An angle within ±π/2 from the top 23 bits of `low`; the sign of `high` mirrors it."""
+    angle = (convert(low >> 9, np.float32) + 0.5) * (math.pi / 2**23)
+    q = angle * angle
+    sine = 1 / 120 + q * (-1 / 5040 + q * (1 / 362880 + q * (-1 / 39916800)))
+    sine = angle * (1 + q * (-1 / 6 + q * sine))
+    cosine = 1 / 24 + q * (-1 / 720 + q * (1 / 40320 + q * (-1 / 3628800)))
+    cosine = 1 + q * (-1 / 2 + q * cosine)
+    return reinterpret(reinterpret(cosine, np.int32) ^ (high & -(2**31)), np.float32), sine
+
+
+@inline
+def _draw(white: Any, antenna: int, state: Any, steps: Any, words: Any) -> None:
+    """A tile of unit-power complex noise. Short loops let the processor overlap their turns."""
+    states = load(steps, 0, LANES) + state
+    for n in range(0, _TILE, LANES):
+        word = scramble(states)
+        states += steps[LANES]
+        store(words, (0, n), convert(word >> 32, np.int32))
+        store(words, (1, n), convert(word, np.int32))
+    for n in range(0, _TILE, LANES):
+        high, low = load(words, (0, n), LANES), load(words, (1, n), LANES)
+        store(white, (antenna, 2 * n), _radius(high, low))
+    for n in range(0, _TILE, LANES):
+        cosine, sine = _direction(load(words, (0, n), LANES), load(words, (1, n), LANES))
+        radius = load(white, (antenna, 2 * n), LANES)
+        real, imag = radius * cosine, radius * sine
+        store(white, (antenna, 2 * n), pairs.first_pairs(real, imag))
+        store(white, (antenna, 2 * n + LANES), pairs.last_pairs(real, imag))
+
+
+@kernel
+def _add_noise(x: Any, keys: Any, position: int, own: float, common: float) -> Any:
+    antennas, width = x.shape
+    y = np.empty((antennas, width), np.float32)
+    white = np.empty((antennas, 2 * _TILE), np.float32)
+    shared = np.empty(2 * _TILE, np.float32)
+    words, steps = np.empty((2, _TILE), np.int32), np.empty(LANES + 1, np.uint64)
+    for lane in range(LANES + 1):
+        steps[lane] = state_at(np.uint64(0), lane)
+    for first in range(0, width, 2 * _TILE):
+        shared[:] = 0
+        for antenna in range(antennas):
+            _draw(white, antenna, state_at(keys[antenna], position + first // 2), steps, words)
+            for n in range(0, 2 * _TILE, LANES):
+                store(shared, n, load(shared, n, LANES) + load(white, (antenna, n), LANES) * common)
+        for antenna in range(antennas):
+            clean, noisy = x[antenna, first:], y[antenna, first:]
+            for n in range(min(2 * _TILE, width - first)):
+                noisy[n] = clean[n] + (shared[n] + np.float32(own) * white[antenna, n])
+    return y

@@ -1,0 +1,14 @@
+"""What a scenario may switch on in any link. Each option edits the finished flowgraph by name."""
+
+from collections.abc import Callable
+
+from linksim.graph import Flowgraph
+from linksim.scenario import Scenario
+
+_OPTIONS: list[Callable[[Flowgraph, Scenario], None]] = []
+
+
+def with_options(graph: Flowgraph, scenario: Scenario) -> Flowgraph:
+    for option in _OPTIONS:
+        option(graph, scenario)
+    return graph

@@ -1,0 +1,41 @@
+"""The matrices at the two ends of a link, which turn it into parallel streams."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blocks.mimo.matrices import MatrixBlock
+from blocks.mimo.modes import Modes
+from linksim.errors import InputError
+from linksim.graph import Block, Grid, StreamGains
+from linksim.power import Allocation
+
+
+@dataclass
+class Precoder(MatrixBlock):
+    """Send each stream along its mode with the power it was given: right·diag(√p_id)."""
+
+    def start(self, modes: Modes, allocation: Allocation) -> None:
+        self._use(modes.right * np.sqrt(allocation.p_id)[:, None])
+
+
+@dataclass
+class Combiner(MatrixBlock):
+    """Separate the streams that arrive on the receive antennas: leftᴴ."""
+
+    def start(self, modes: Modes) -> None:
+        self._use(modes.left.conj().transpose(0, 2, 1))
+
+
+@dataclass
+class Equalizer(Block):
+    """Divide each stream by its gain, back to a unit-energy constellation. No gain gives zero."""
+
+    def start(self, gains: StreamGains) -> None:
+        inverse = np.divide(1, gains, out=np.zeros_like(gains), where=gains != 0)
+        self._weights = np.ascontiguousarray(inverse.T[:, None], np.complex64)
+
+    def work(self, x: Grid) -> Grid:
+        if len(x) != len(self._weights):
+            raise InputError(f"it has gains for {len(self._weights)} streams, but {len(x)} arrive")
+        return x * self._weights

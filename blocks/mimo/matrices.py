@@ -1,0 +1,87 @@
+"""One matrix on each subcarrier: precoders, relays, combiners and flat channels."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from linksim.compiled import inline, kernel
+from linksim.compiled.pairs import PAIRS, as_floats, plus_j_times, repeat_imag, repeat_real
+from linksim.compiled.simd import LANES, load, splat, store
+from linksim.errors import InputError
+from linksim.graph import Block, Grid, Matrices
+
+
+class SubcarrierMatrices:
+    """Matrices (subcarrier, row, column), laid out in the order that the kernel reads them."""
+
+    def __init__(self, matrices: Any) -> None:
+        subcarriers, self._rows, self._columns = matrices.shape
+        self._padding = -subcarriers % PAIRS
+        shape = (subcarriers + self._padding, self._rows + -self._rows % 4, self._columns)
+        padded = np.zeros(shape, np.complex64)
+        padded[:subcarriers, : self._rows] = matrices
+        tiles = padded.reshape(-1, PAIRS, shape[1] // 4, 4, self._columns)
+        self._tiles = as_floats(tiles.transpose(2, 0, 4, 3, 1)).reshape(-1)
+
+    def __call__(self, x: Grid) -> Grid:
+        if len(x) != self._columns:
+            raise InputError(f"its matrices take {self._columns} antennas, but {len(x)} arrive")
+        padded = np.pad(x, [(0, 0), (0, 0), (0, self._padding)]) if self._padding else x
+        product = _multiply(self._tiles, as_floats(padded), self._rows).view(np.complex64)
+        return product[..., : x.shape[2]]
+
+
+class MatrixBlock(Block):
+    """A block that works out its matrices in `start`, and then only multiplies by them."""
+
+    reshapes = True
+
+    def _use(self, matrices: Any) -> None:
+        self._multiply = SubcarrierMatrices(matrices)
+
+    def work(self, x: Grid) -> Grid:
+        return self._multiply(x)
+
+
+@dataclass
+class MatrixMultiply(MatrixBlock):
+    """Multiply each subcarrier's vector of antennas by that subcarrier's matrix."""
+
+    def start(self, matrices: Matrices) -> None:
+        self._use(matrices)
+
+
+@inline
+def _add_product(total: Any, tiles: Any, at: int, real: Any, imag: Any) -> Any:
+    entry = load(tiles, at, LANES)
+    return total[0] + entry * real, total[1] + entry * imag
+
+
+@kernel
+def _multiply(tiles: Any, x: Any, rows: int) -> Any:
+    """Four rows at a time, so that each input is loaded once for all four."""
+    columns, symbols, width = x.shape
+    y = np.empty((rows, symbols, width), np.float32)
+    zero = splat(np.float32(0), LANES)
+    for row in range(0, rows, 4):
+        for symbol in range(symbols):
+            at = row * columns * width
+            for lane in range(0, width, LANES):
+                a = b = c = d = (zero, zero)
+                for column in range(columns):
+                    value = load(x, (column, symbol, lane), LANES)
+                    real, imag = repeat_real(value, value), repeat_imag(value, value)
+                    a = _add_product(a, tiles, at, real, imag)
+                    b = _add_product(b, tiles, at + LANES, real, imag)
+                    c = _add_product(c, tiles, at + 2 * LANES, real, imag)
+                    d = _add_product(d, tiles, at + 3 * LANES, real, imag)
+                    at += 4 * LANES
+                store(y, (row, symbol, lane), plus_j_times(a[0], a[1]))
+                if row + 1 < rows:
+                    store(y, (row + 1, symbol, lane), plus_j_times(b[0], b[1]))
+                if row + 2 < rows:
+                    store(y, (row + 2, symbol, lane), plus_j_times(c[0], c[1]))
+                if row + 3 < rows:
+                    store(y, (row + 3, symbol, lane), plus_j_times(d[0], d[1]))
+    return y

@@ -1,0 +1,62 @@
+"""From a channel's taps to its parallel modes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blocks.mimo.svd import decompose
+from linksim.errors import InputError
+from linksim.graph import Block, Matrices, Taps
+from linksim.units import Complexes, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """One hop as parallel streams: on each subcarrier, H·right = left·√gain, strongest first."""
+
+    left: Complexes  # (subcarrier, rx, stream)
+    gain: Floats  # (subcarrier, stream): power gain
+    right: Complexes  # (subcarrier, tx, stream)
+    noise_w: Floats  # (subcarrier, stream): thermal noise after combining with leftᴴ
+
+
+def frequency_response(taps: Taps, subcarriers: int) -> Matrices:
+    """H[k] = Σ taps[l]·exp(−2πjkl/K)"""
+    if len(taps) > subcarriers:
+        raise InputError(f"{len(taps)} taps are more than the {subcarriers} subcarriers")
+    return np.fft.fft(taps, subcarriers, axis=0)
+
+
+@dataclass
+class FrequencyResponse(Block):
+    """The channel's matrix on each subcarrier."""
+
+    def work(self, taps: Taps) -> Matrices:
+        return frequency_response(taps, self.context.ofdm.subcarriers)
+
+
+@dataclass
+class Decompose(Block):
+    """Split a hop into parallel streams by the SVD. Unused subcarriers get zero gain.
+
+    streams: how many of the strongest modes to keep.
+    noise_density_w_hz: thermal noise at each receive antenna.
+    noise_correlation: between the noises of any two receive antennas.
+    """
+
+    streams: int
+    noise_density_w_hz: float
+    noise_correlation: float = 0.0
+
+    def work(self, response: Matrices) -> Modes:
+        ofdm = self.context.ofdm
+        if not 1 <= self.streams <= min(response.shape[1:]):
+            rx, tx = response.shape[1:]
+            raise InputError(f"a {rx}×{tx} channel cannot carry {self.streams} streams")
+        left, gain, right = decompose(response, self.streams)
+        gain[~ofdm.used] = 0
+        # For R = (1 − ρ)·I + ρ·11ᵀ and a unit vector v, vᴴRv = 1 − ρ + ρ·|Σv|².
+        total = np.einsum("krs->ks", left)
+        colour = 1 + self.noise_correlation * (total.real**2 + total.imag**2 - 1)
+        noise_w = self.noise_density_w_hz * ofdm.bandwidth_hz / ofdm.subcarriers * colour
+        return Modes(left, gain, right, noise_w)

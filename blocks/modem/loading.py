@@ -1,0 +1,43 @@
+"""Which constellation each stream uses, and the bit error rate to expect of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linksim.errors import InputError
+from linksim.graph import Block, Loading, Measurement, Sinr
+from linksim.theory import qam_bit_error_rate
+
+
+@dataclass
+class FixedLoading(Block):
+    """Give every active stream the same constellation.
+
+    bits: in each point: 2 (QPSK), 4, 6, 8 or 10 (1024-QAM).
+    """
+
+    bits: int = 4
+
+    def __post_init__(self) -> None:
+        if self.bits not in (2, 4, 6, 8, 10):
+            raise InputError(f"bits must be 2, 4, 6, 8 or 10, not {self.bits}")
+
+    def work(self, sinr: Sinr) -> Loading:
+        return (sinr > 0) * np.uint8(self.bits)
+
+
+@dataclass
+class BerTheory(Block):
+    """The exact bit error rate of hard decisions, over all streams that carry data."""
+
+    def work(self, sinr: Sinr, loading: Loading) -> None:
+        self._loading = loading
+        self._errors_per_symbol = sum(
+            int(bits) * qam_bit_error_rate(sinr[loading == bits], int(bits)).sum()
+            for bits in np.unique(loading[loading > 0])
+        )
+
+    def finish(self) -> Measurement:
+        bits = int(self._loading.sum(dtype=np.int64))
+        values = {"ber.analytic": self._errors_per_symbol / bits} if bits else {}
+        return Measurement(values, arrays={"streams.bits": self._loading})

@@ -1,0 +1,5 @@
+"""OFDM modulation and demodulation."""
+
+from blocks.ofdm.modulation import OfdmDemodulator, OfdmModulator
+
+__all__ = ["OfdmDemodulator", "OfdmModulator"]

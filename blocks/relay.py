@@ -1,0 +1,65 @@
+"""The amplify-and-forward relay, and what it makes of each stream."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blocks.mimo import Modes
+from blocks.mimo.matrices import MatrixBlock
+from linksim.graph import Block, Measurement, Sinr, StreamGains
+from linksim.power import Allocation, relay_sinr
+from linksim.units import Floats
+
+__all__ = ["RelayGains", "RelayMatrix", "RelaySinr"]
+
+_FAINTEST_SINR = 1e-12  # under this, a stream counts as off
+_ROUNDING = 1e-13  # the power of float32 rounding through a hop, relative to the signal
+
+
+def _amplification(first: Modes, allocation: Allocation) -> Floats:
+    """The amplitude gain that brings a stream's signal and noise to p_relay."""
+    return np.sqrt(allocation.p_relay / (first.gain * allocation.p_id + first.noise_w))
+
+
+@dataclass
+class RelayMatrix(MatrixBlock):
+    """Separate the first hop's streams, amplify each, and send it along the second hop's mode.
+
+    F = second.right · diag(√(p_relay / (gain·p_id + noise))) · first.leftᴴ
+    """
+
+    def start(self, first: Modes, second: Modes, allocation: Allocation) -> None:
+        sending = second.right * _amplification(first, allocation)[:, None]
+        self._use(sending @ first.left.conj().transpose(0, 2, 1))
+
+
+@dataclass
+class RelayGains(Block):
+    """Each stream's amplitude gain from the source's constellation to the destination's combiner."""
+
+    def work(self, first: Modes, second: Modes, allocation: Allocation, sinr: Sinr) -> StreamGains:
+        hops = np.sqrt(allocation.p_id * first.gain * second.gain)
+        return (hops * _amplification(first, allocation) * (sinr > 0)).astype(complex)
+
+
+@dataclass
+class RelaySinr(Block):
+    """The analytic SINR, u·v / (1 + u + v), from each hop's SNR."""
+
+    def work(self, first: Modes, second: Modes, allocation: Allocation) -> Sinr:
+        self._hops = [(first, allocation.p_id), (second, allocation.p_relay)]
+        sinr = relay_sinr(*(modes.gain * power / modes.noise_w for modes, power in self._hops))
+        self._sinr: Floats = np.where(sinr > _FAINTEST_SINR, sinr, 0.0)
+        return self._sinr
+
+    def finish(self) -> Measurement:
+        if not self.context.symbols or not (active := self._sinr > 0).any():
+            return Measurement()
+        # Rounding spreads evenly over the band, so it is the weakest streams that feel it.
+        rounding = sum(
+            _ROUNDING * modes.gain[:, 0].mean() * power.mean() / (modes.gain * power)[active]
+            for modes, power in self._hops
+        )
+        if (rounding * self._sinr[active]).max() < 1e-2:
+            return Measurement()
+        return Measurement(causes=["the SINR is so high that float32 rounding rivals the noise"])

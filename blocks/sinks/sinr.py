@@ -1,0 +1,100 @@
+"""Measure each stream's SINR from the symbols alone."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from linksim.chart import Chart, Series
+from linksim.compiled import kernel
+from linksim.compiled.pairs import as_floats
+from linksim.errors import InputError
+from linksim.graph import Block, Grid, Measurement
+from linksim.theory import spectral_efficiency
+from linksim.units import to_db
+
+MIN_SYMBOLS = 3
+_SHOWN_SYMBOLS, _KEPT_VALUES = 256, 2**20
+
+
+@dataclass
+class SinrMeter(Block):
+    """Fit received = g·sent + noise on every stream, by least squares.
+
+    Over N symbols of energy E, with residual R, |ĝ|²·(N − 2)/R − 1/E estimates the SINR without
+    bias. On a faint stream it may come out slightly negative.
+
+    skip_symbols: left out at the start, while a loop or a tracker settles.
+    """
+
+    skip_symbols: int = 0
+
+    def start(self) -> None:
+        self._symbols = 0
+        self._kept: list[Grid] = []
+
+    def work(self, received: Grid, sent: Grid) -> None:
+        if received.shape != sent.shape:
+            raise InputError(f"it received shape {received.shape}, but {sent.shape} was sent")
+        if skipped := max(0, self.skip_symbols - self.context.frame.first_symbol):
+            received, sent = received[:, skipped:], sent[:, skipped:]
+        streams, symbols, subcarriers = sent.shape
+        if not self._symbols:
+            self._sums = np.zeros((streams, 4, subcarriers))
+        if streams != len(self._sums):
+            raise InputError(f"{len(self._sums)} streams became {streams} during the run")
+        _accumulate(as_floats(received), as_floats(sent), self._sums)
+        room = min(_SHOWN_SYMBOLS, _KEPT_VALUES // (streams * subcarriers) + 1) - self._symbols
+        if room > 0 and self.context.reporting:
+            self._kept.append(received[:, :room].copy())
+        self._symbols += symbols
+
+    def finish(self) -> Measurement:
+        if self._symbols < MIN_SYMBOLS:
+            return Measurement(notes=[f"Measuring an SINR takes at least {MIN_SYMBOLS} symbols."])
+        sent, received, cross_re, cross_im = self._sums.transpose(1, 2, 0)
+        self._heard = (sent > 0) & (received > 0)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            explained = (cross_re**2 + cross_im**2) / sent
+            residual = np.maximum(received - explained, 1e-16 * received)
+            ratio = explained * (self._symbols - 2) / residual
+            self._sinr = np.where(self._heard, (ratio - 1) / sent, 0.0)
+        # A few weak symbols can take the estimate below −1, where it has no logarithm.
+        efficiency = spectral_efficiency(np.maximum(self._sinr, -0.9))
+        arrays = {"streams.sinr_measured": self._sinr, "sinr.sent_energy": sent}
+        arrays["sinr.symbols"] = np.array(self._symbols)
+        return Measurement({"spectral_efficiency.measured": efficiency}, arrays=arrays)
+
+    def charts(self) -> list[Chart]:
+        if self._symbols < MIN_SYMBOLS or not self._kept or not self._heard.any():
+            return []
+        kept = np.concatenate(self._kept, axis=1)
+        subcarriers, streams = np.nonzero(self._heard)
+        ranked = np.argsort(-self._sinr[self._heard])
+        few = min(8, len(ranked))
+        charts = []
+        for title, start in (("best", 0), ("median", (len(ranked) - few) // 2)):
+            chosen = ranked[start : start + few]
+            points = kept[streams[chosen], :, subcarriers[chosen]].ravel()
+            level_db = to_db(float(self._sinr[self._heard][chosen].mean()))
+            series = [Series("", points.real, points.imag, "points")]
+            caption = f"Equalised symbols of {few} streams, whose mean SINR is {level_db:.1f} dB."
+            title = f"Constellation: the {title} streams"
+            charts.append(Chart(title, "In phase", "Quadrature", series, caption, square=True))
+        return charts
+
+
+@kernel
+def _accumulate(received: Any, sent: Any, sums: Any) -> None:
+    """Products of float32 values are exact in float64, so the residual survives at any SINR."""
+    streams, symbols, width = sent.shape
+    for stream in range(streams):
+        for symbol in range(symbols):
+            x, y, total = sent[stream, symbol], received[stream, symbol], sums[stream]
+            for k in range(width // 2):
+                x_re, x_im = np.float64(x[2 * k]), np.float64(x[2 * k + 1])
+                y_re, y_im = np.float64(y[2 * k]), np.float64(y[2 * k + 1])
+                total[0, k] += x_re * x_re + x_im * x_im
+                total[1, k] += y_re * y_re + y_im * y_im
+                total[2, k] += y_re * x_re + y_im * x_im
+                total[3, k] += y_im * x_re - y_re * x_im

@@ -1,0 +1,65 @@
+"""Where a flowgraph's data begins."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from linksim.compiled import kernel, simd
+from linksim.compiled.random import draw_keys, scramble, state_at
+from linksim.graph import Bits, Block, Loading, Sinr, Taps
+
+__all__ = ["FixedSinr", "FixedTaps", "RandomBits"]
+
+
+@dataclass
+class RandomBits(Block):
+    """As many random bits as each frame carries."""
+
+    def start(self, loading: Loading) -> None:
+        self._bits_per_symbol = int(loading.sum(dtype=np.int64))
+        self._key = draw_keys(self.context.rng)
+
+    def work(self) -> Bits:
+        first, count = (symbols * self._bits_per_symbol for symbols in self.context.frame)
+        word, skipped = divmod(first, 64)
+        return _random_bits(self._key, word, (skipped + count + 63) // 64)[skipped:][:count]
+
+
+@dataclass
+class FixedTaps(Block):
+    """A channel that is the same in every realization.
+
+    taps: complex gains (tap, rx, tx); a flat list is one antenna's.
+    """
+
+    taps: Any = (1.0,)
+
+    def work(self) -> Taps:
+        taps = np.asarray(self.taps, complex)
+        return taps.reshape(-1, 1, 1) if taps.ndim < 2 else taps
+
+
+@dataclass
+class FixedSinr(Block):
+    """The same SINR on every used subcarrier, for links wired by hand.
+
+    sinr_db: what each stream is expected to have.
+    streams: on each subcarrier.
+    """
+
+    sinr_db: float = 20.0
+    streams: int = 1
+
+    def work(self) -> Sinr:
+        return np.outer(self.context.ofdm.used, np.full(self.streams, 10 ** (self.sinr_db / 10)))
+
+
+@kernel
+def _random_bits(key: Any, first_word: int, words: int) -> Any:
+    bits = np.empty(64 * words, np.uint8)
+    ones = simd.splat(np.uint8(1), 64)
+    for word in range(words):
+        mask = simd.to_mask(scramble(state_at(key, first_word + word)), 64)
+        simd.store(bits, 64 * word, simd.select(mask, ones, 0))
+    return bits

@@ -1,0 +1,56 @@
+"""The commands, and the exit status: 0 done, 1 disagrees with the theory, 2 bad input."""
+
+import json
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from linksim.cli.inspect import blocks, graph, init
+from linksim.cli.report import report
+from linksim.cli.run import run
+from linksim.errors import InputError
+from linksim.version import __version__
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (run, report, init, blocks, graph):
+    app.command()(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"linksim {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate MIMO-OFDM links through an energy-harvesting relay."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # not every console can show µ
+    try:
+        app(prog_name="linksim")
+    except (InputError, MemoryError) as error:
+        if os.environ.get("LINKSIM_TRACEBACK"):
+            raise
+        message = f"out of memory. {error}" if isinstance(error, MemoryError) else str(error)
+        print(f"error: {message}", file=sys.stderr)
+        if "--json" in sys.argv:
+            print(json.dumps({"error": message}))
+        sys.exit(2)

@@ -1,0 +1,67 @@
+"""What the commands share: their options, and how they print."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from linksim.scenario import Scenario
+
+ScenarioFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="[SCENARIO]", help="A TOML file. Without one, the paper's set-up."),
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, such as source.power_dbm=30."),
+]
+
+
+def read_scenario(file: Path | None, settings: list[str] | None) -> "Scenario":
+    from linksim.scenario.files import load_scenario, parse_settings
+
+    return load_scenario(file, parse_settings(settings or []))
+
+
+def console(stderr: bool = False) -> "Console":
+    """Markup is off, so that users' text is printed as it is."""
+    from rich.console import Console
+
+    is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    width = None if is_terminal else 160
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def print_table(rows: Sequence[Sequence[Any]], headings: Sequence[str] = ()) -> None:
+    from rich.table import Table
+
+    table = Table(*headings, box=None, show_header=bool(headings), padding=(0, 0, 0, 2))
+    for row in rows:
+        table.add_row(*map(str, row))
+    console().print(table)
+
+
+@contextmanager
+def compile_notice() -> Iterator[None]:
+    """Say so, once, if a kernel has to be compiled."""
+    from numba.core import event
+
+    class Notice(event.Listener):
+        given = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.given:
+                self.given = True
+                print("Compiling kernels for this machine; later runs reuse them.", file=sys.stderr)
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Notice()):
+        yield

@@ -1,0 +1,23 @@
+"""`linksim report`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from linksim.cli.common import console
+from linksim.errors import InputError
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's or a sweep's folder.")],
+) -> None:
+    """Draw a stored result's report and plots again."""
+    from linksim.report.run import write_run_report
+    from linksim.result import RESULT_FILE, Result
+
+    if (folder / RESULT_FILE).exists():
+        write_run_report(Result.load(folder), folder)
+    else:
+        raise InputError(f"{folder} holds no result of `linksim run` or `linksim sweep`")
+    console().print(f"Report: {folder / 'report.html'}", soft_wrap=True)

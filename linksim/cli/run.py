@@ -1,0 +1,107 @@
+"""`linksim run`"""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from linksim.cli.common import (
+    ScenarioFile,
+    Settings,
+    compile_notice,
+    console,
+    print_table,
+    read_scenario,
+)
+
+if TYPE_CHECKING:
+    from linksim.link import Link
+    from linksim.result import Result
+
+_DEFAULT_FOLDER = Path("results/run")
+
+
+def run(
+    file: ScenarioFile = None,
+    settings: Settings = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write: results/run, or with --json nowhere."),
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print one JSON object only.")] = False,
+    profile: Annotated[bool, typer.Option("--profile", help="Show each block's time.")] = False,
+    threads: Annotated[
+        int | None, typer.Option(min=1, max=256, help="Default: one for each core, up to 4.")
+    ] = None,
+) -> None:
+    """Simulate a link, and check what is measured against the theory."""
+    scenario = read_scenario(file, settings)
+
+    from linksim.link import Link
+    from linksim.result import claim_folder
+    from linksim.storage import to_json
+
+    folder = out or (None if json else _DEFAULT_FOLDER)
+    # A user's block may print, and JSON must stand alone.
+    with redirect_stdout(sys.stderr if json else sys.stdout), compile_notice():
+        link = Link(scenario)
+        if folder:
+            claim_folder(folder)
+        if profile:  # the first call of each kernel loads it, which is no part of its cost
+            Link(scenario.with_settings({"run.symbols": 3})).realize()
+        result = _run_with_progress(link, threads or (1 if profile else None))
+    if json:
+        times = {"block_seconds": result.block_seconds} if profile else {}
+        sys.stdout.write(to_json(result.summary() | times, indent=2))
+    else:
+        _print_result(result, profile)
+    if folder:
+        result.save(folder)
+        console(stderr=json).print(f"Report: {folder / 'report.html'}", soft_wrap=True)
+    verdict = result.validation
+    if verdict.unexplained or (scenario.validation.strict and verdict.passed is False):
+        raise typer.Exit(1)
+
+
+def _run_with_progress(link: "Link", threads: int | None) -> "Result":
+    from rich.progress import Progress
+
+    total = link.scenario.run.realizations
+    hidden = not sys.stderr.isatty()
+    with Progress(console=console(stderr=True), transient=True, disable=hidden) as bar:
+        task = bar.add_task("Simulating", total=total if total > 1 else None)
+        return link.run(threads=threads, progress=lambda: bar.advance(task))
+
+
+def _print_result(result: "Result", profile: bool) -> None:
+    from linksim.report.figures import headline_rows, other_rows
+    from linksim.report.run import setting_line
+
+    screen, verdict = console(), result.validation
+    screen.print(setting_line(result), style="bold")
+    users_blocks = tuple(f"{name}." for name in result.scenario["blocks"])
+    theirs = [row for row in other_rows(result.figures) if row[0].startswith(users_blocks)]
+    print_table([*headline_rows(result.figures), *theirs])
+    if profile:
+        _print_profile(result)
+    for note in result.notes:
+        screen.print(f"Note: {note}", style="yellow")
+    colour = "green" if verdict.passed else "red" if verdict.unexplained else "yellow"
+    screen.print(verdict.headline, style=f"bold {colour}")
+    print_table(
+        [
+            (c.name, "agrees" if c.passed else "differs", "\n".join([c.summary, *c.where]))
+            for c in verdict.checks
+        ]
+    )
+
+
+def _print_profile(result: "Result") -> None:
+    total_s = sum(result.block_seconds.values())
+    slowest_first = sorted(result.block_seconds.items(), key=lambda item: -item[1])
+    rows = [(name, f"{1e3 * s:9.2f}", f"{s / total_s:6.1%}") for name, s in slowest_first]
+    rows.append(("all blocks", f"{1e3 * total_s:9.2f}", ""))
+    console().print()
+    print_table(rows, ["Block", "Time (ms)", " Share"])

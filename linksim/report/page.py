@@ -1,0 +1,25 @@
+"""Fill a page's template. Escaping is on, so users' text stays text."""
+
+import base64
+from typing import Any
+
+from linksim.chart import Chart
+from linksim.report.plots import render
+
+
+def render_page(template: str, **content: Any) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("linksim.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["image"] = _image_address
+    return environment.get_template(template).render(**content)
+
+
+def _image_address(chart: Chart) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(render(chart)[0]).decode()

@@ -1,0 +1,132 @@
+"""The result of a run, and its folder."""
+
+import csv
+import io
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from linksim.chart import Chart, Series
+from linksim.errors import InputError, suggestion
+from linksim.graph import Count
+from linksim.scenario.files import tables_to_toml
+from linksim.storage import FORMAT, csv_text, make_folder, plain, read_json, to_json, write_whole
+from linksim.validation import Check, Verdict
+
+RESULT_FILE = "result.json"
+
+# In every summary, as null where a run does not measure them.
+_STANDARD_KEYS = (
+    "spectral_efficiency.analytic",
+    "spectral_efficiency.measured",
+    "energy.from_source_w",
+    "energy.recycled_w",
+    "energy.harvested_w",
+    "energy.relay_transmit_w",
+    "throughput.shannon_bps",
+    "throughput.goodput_bps",
+    "throughput.block_error_rate",
+)
+_FIRST_COLUMNS = ("p_id_w", "p_eh_w", "p_relay_w", "sinr_analytic", "sinr_measured")
+
+
+@dataclass
+class Result:
+    """`result["spectral_efficiency.measured"]` gives a value, or a count's error rate.
+
+    `values` are means over the realizations, and `counts` are their sums. `streams`, with axes
+    (subcarrier, stream), and `charts` show the first realization.
+    """
+
+    scenario: dict[str, Any]
+    version: str
+    values: dict[str, float]
+    counts: dict[str, Count]
+    validation: Verdict
+    notes: list[str]
+    streams: dict[str, NDArray[Any]]
+    charts: list[Chart]
+    flowgraph: list[dict[str, Any]]
+    block_seconds: dict[str, float]
+    seconds: float
+
+    def __getitem__(self, key: str) -> float:
+        figures = self.figures
+        if key not in figures:
+            raise KeyError(f"this run has no {key!r}; {suggestion(key, figures)}")
+        return figures[key]
+
+    @property
+    def figures(self) -> dict[str, float]:
+        rates = {key: c.errors / c.trials for key, c in self.counts.items() if c.trials}
+        return self.values | rates
+
+    def summary(self) -> dict[str, Any]:
+        """What `linksim run --json` prints."""
+        groups: dict[str, Any] = {}
+        for key, value in (dict.fromkeys(_STANDARD_KEYS) | self.figures).items():
+            group, _, name = key.partition(".")
+            groups.setdefault(group, {})[name] = value
+        verdict = self.validation
+        about = {"format": FORMAT, "version": self.version, "seed": self.scenario["seed"]}
+        details = {
+            "validation": {"passed": verdict.passed, **asdict(verdict)},
+            "counts": {key: count._asdict() for key, count in self.counts.items()},
+            "notes": self.notes,
+            "seconds": self.seconds,
+            "scenario": self.scenario,
+        }
+        return dict(plain(about | groups | about | details))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write result.json, streams.csv, resolved_scenario.toml and report.html."""
+        from linksim.report.run import write_run_report
+
+        folder = Path(folder)
+        claim_folder(folder)
+        write_whole(folder / RESULT_FILE, to_json({"format": FORMAT, **asdict(self)}))
+        write_whole(folder / "streams.csv", self._streams_csv())
+        write_whole(folder / "resolved_scenario.toml", tables_to_toml(self.scenario))
+        write_run_report(self, folder)
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> "Result":
+        path = Path(folder) / RESULT_FILE
+        stored = read_json(path)
+        del stored["format"]
+        try:
+            verdict = stored["validation"]
+            verdict["checks"] = [Check(**check) for check in verdict["checks"]]
+            for chart in stored["charts"]:
+                chart["series"] = [Series(**series) for series in chart["series"]]
+            rebuilt = {
+                "values": {k: np.nan if v is None else v for k, v in stored["values"].items()},
+                "counts": {key: Count(*pair) for key, pair in stored["counts"].items()},
+                "validation": Verdict(**verdict),
+                "streams": {key: np.array(rows, float) for key, rows in stored["streams"].items()},
+                "charts": [Chart(**chart) for chart in stored["charts"]],
+            }
+            return cls(**stored | rebuilt)
+        except (KeyError, TypeError, ValueError, AttributeError) as error:
+            raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from error
+
+    def _streams_csv(self) -> str:
+        shape = next((column.shape for column in self.streams.values()), (0, 0))
+        columns = dict.fromkeys(_FIRST_COLUMNS, np.full(shape, None)) | self.streams
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(["subcarrier", "stream", *map(csv_text, columns)])
+        cells = [array.ravel().tolist() for array in (*np.indices(shape), *columns.values())]
+        writer.writerows(zip(*cells, strict=True))
+        return text.getvalue()
+
+
+def claim_folder(folder: Path) -> None:
+    """A run may replace an earlier run's files, but not a sweep's."""
+    make_folder(folder)
+    if (folder / "sweep.json").exists():
+        raise InputError(f"{folder} holds a sweep: choose another folder for this run")

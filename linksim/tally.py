@@ -1,0 +1,86 @@
+"""Gather realizations into one result, in constant memory."""
+
+from collections import Counter, defaultdict
+from dataclasses import replace
+from typing import Any
+
+from linksim.graph import Count, Flowgraph, Run
+from linksim.report.charts import validation_charts
+from linksim.result import Result
+from linksim.scenario import Scenario
+from linksim.validation import Check, Verdict
+from linksim.version import __version__
+
+_MOST_LINES = 12
+
+
+class Tally:
+    def __init__(self, scenario: Scenario, graph: Flowgraph) -> None:
+        self._scenario, self._graph = scenario, graph
+        self._sums: dict[str, float] = defaultdict(float)
+        self._seen: Counter[str] = Counter()
+        self._counts: dict[str, Count] = {}
+        self._seconds: dict[str, float] = defaultdict(float)
+        self._notes = dict.fromkeys(scenario.idle_notes())
+        self._checks: dict[str, Check] = {}
+        self._failures: Counter[str] = Counter()
+        self._causes: dict[str, None] = {}
+        self._unexplained = False
+        self._shown: tuple[dict[str, Any], list[Any]] | None = None
+
+    def add(self, index: int, run: Run, verdict: Verdict) -> None:
+        measurement = run.measurement
+        for key, value in measurement.values.items():
+            self._sums[key] += float(value)
+            self._seen[key] += 1
+        for key, (errors, trials) in measurement.rates.items():
+            before = self._counts.get(key, Count(0, 0))
+            self._counts[key] = Count(before.errors + int(errors), before.trials + int(trials))
+        for name, seconds in run.seconds.items():
+            self._seconds[name] += seconds
+        self._notes.update(dict.fromkeys(measurement.notes[: _MOST_LINES - len(self._notes)]))
+        self._causes.update(dict.fromkeys(verdict.causes))
+        self._unexplained |= verdict.unexplained
+        for check in verdict.checks:
+            self._add_check(index, check)
+        if self._shown is None:
+            arrays = {key.partition("."): array for key, array in measurement.arrays.items()}
+            streams = {key[2]: array for key, array in arrays.items() if key[0] == "streams"}
+            shape = next((array.shape for array in streams.values()), None)
+            streams = {key: array for key, array in streams.items() if array.shape == shape}
+            self._shown = streams, [*validation_charts(streams), *run.charts()]
+
+    def result(self, seconds: float) -> Result:
+        realizations = self._scenario.run.realizations
+        checks = list(self._checks.values())
+        if realizations > 1:
+            passes = {name: self._seen[name] - self._failures[name] for name in self._checks}
+            checks = [
+                replace(c, summary=f"{passes[c.name]} of {self._seen[c.name]} realizations pass")
+                for c in checks
+            ]
+        causes = [] if self._unexplained else list(self._causes)[:_MOST_LINES]
+        streams, charts = self._shown or ({}, [])
+        return Result(
+            scenario=self._scenario.to_tables(),
+            version=__version__,
+            values={key: total / self._seen[key] for key, total in self._sums.items()},
+            counts=self._counts,
+            validation=Verdict(checks, self._scenario.validation.false_alarm_rate, causes),
+            notes=list(self._notes),
+            streams=streams,
+            charts=charts,
+            flowgraph=self._graph.describe(),
+            block_seconds=dict(self._seconds),
+            seconds=seconds,
+        )
+
+    def _add_check(self, index: int, check: Check) -> None:
+        self._seen[check.name] += 1
+        self._failures[check.name] += not check.passed
+        if self._scenario.run.realizations > 1:
+            check = replace(check, where=[f"realization {index}: {w}" for w in check.where[:2]])
+        if known := self._checks.get(check.name):
+            where = [*known.where, *check.where][:_MOST_LINES]
+            check = replace(known, passed=known.passed and check.passed, where=where)
+        self._checks[check.name] = check
