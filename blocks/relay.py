@@ -35,7 +35,7 @@ class RelayMatrix(MatrixBlock):
 
 @dataclass
 class RelayGains(Block):
-    """Each stream's amplitude gain from the source's constellation to the destination's combiner."""
+    """Each stream's amplitude gain, from the source's constellation through the combiner."""
 
     def work(self, first: Modes, second: Modes, allocation: Allocation, sinr: Sinr) -> StreamGains:
         hops = np.sqrt(allocation.p_id * first.gain * second.gain)

@@ -17,6 +17,9 @@ class Frame(NamedTuple):
     symbols: int
 
 
+_NO_FRAME = Frame(0, 0)
+
+
 @dataclass
 class Context:
     name: str
@@ -25,7 +28,7 @@ class Context:
     seed: int = 1
     realization: int = 0
     reporting: bool = True  # False if no one will ask for charts, as in a sweep
-    frame: Frame = Frame(0, 0)
+    frame: Frame = _NO_FRAME
 
     @cached_property
     def rng(self) -> np.random.Generator:

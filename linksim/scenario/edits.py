@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, ValidationInfo
 from linksim.scenario.section import KeyProblem, plain_key, resolve_path
 
 EDIT_KEYS = {
-    "type": 'The block\'s class: one that `linksim blocks` lists, "file.py:Class" or "module:Class"',
+    "type": 'A class: one that `linksim blocks` lists, "file.py:Class" or "module:Class"',
     "after": "Insert the block after this block or port",
     "watch": "Feed the block from this block or port, and leave the link as it is",
     "inputs": 'Sources for its other inputs, such as { modes = "sr_modes" }',
