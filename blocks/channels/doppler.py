@@ -119,8 +119,8 @@ class DopplerMultipath(_Moving):
         delay, prefix = self.taps.shape[0] - 1, self.context.ofdm.cyclic_prefix
         if delay > prefix:
             measurement.causes.append(
-                f"ofdm.cyclic_prefix ({prefix} samples) is shorter than the delay of "
-                f"{self.hop.table} ({delay}), so symbols interfere"
+                f"ofdm.cyclic_prefix ({prefix} samples) is shorter than the longest delay of "
+                f"{self.hop.table} ({delay} samples), so symbols and subcarriers interfere"
             )
         return measurement
 

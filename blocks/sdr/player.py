@@ -72,15 +72,14 @@ class Player(Block):
             filled += count
         return y
 
-    def finish(self) -> Measurement | None:
-        recorded_hz, played_hz = self._recording.sample_rate_hz, self.context.ofdm.bandwidth_hz
-        if recorded_hz is None or math.isclose(recorded_hz, played_hz, rel_tol=1e-6):
-            return None
-        note = (
-            f"{self._recording.path.name} was recorded at {recorded_hz:g} Hz and played at "
-            f"ofdm.bandwidth_hz = {played_hz:g}, without resampling."
-        )
-        return Measurement(notes=[note])
+    def finish(self) -> Measurement:
+        notes = [
+            f"{self._recording.path.name} was recorded with ofdm.{key} = {recorded:g}, "
+            f"and is played unchanged with {played:g}."
+            for key, recorded in self._recording.ofdm.items()
+            if not math.isclose(recorded, played := getattr(self.context.ofdm, key), rel_tol=1e-6)
+        ]
+        return Measurement(notes=notes)
 
     def _amplitude(self, recording: Recording) -> float:
         if self.power_dbm is None:

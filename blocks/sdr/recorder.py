@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from blocks.sdr.formats import RAW_SUFFIXES, SIGMF_SUFFIXES, Format
-from blocks.sdr.recording import FULL_SCALE_KEY
+from blocks.sdr.recording import FULL_SCALE_KEY, OFDM_KEYS
 from linksim.errors import InputError, import_extra
 from linksim.graph import Block, Measurement, Samples
 from linksim.version import __version__
@@ -139,15 +139,13 @@ class Recorder(Block):
         context = self.context
         fields = {
             "core:datatype": stored.name,
-            "core:sample_rate": context.ofdm.bandwidth_hz,
             "core:num_channels": self._antennas,
             "core:recorder": f"linksim {__version__}",
             "core:description": f"Block {context.name}, seed {context.seed}, "
             f"realization {context.realization}",
             "core:extensions": [{"name": "linksim", "version": "1.0.0", "optional": True}],
             FULL_SCALE_KEY: full_scale,
-            "linksim:subcarriers": context.ofdm.subcarriers,
-            "linksim:cyclic_prefix": context.ofdm.cyclic_prefix,
+            **{key: getattr(context.ofdm, name) for name, key in OFDM_KEYS.items()},
         }
         file = SigMFFile(data_file=data, global_info=fields)
         file.add_capture(0, {} if self.carrier_hz is None else {"core:frequency": self.carrier_hz})

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,11 @@ from blocks.sdr.formats import SIGMF_SUFFIXES, Format
 from linksim.errors import InputError, import_extra
 
 FULL_SCALE_KEY = "linksim:full_scale"
+OFDM_KEYS = {
+    "bandwidth_hz": "core:sample_rate",
+    "subcarriers": "linksim:subcarriers",
+    "cyclic_prefix": "linksim:cyclic_prefix",
+}
 _PIECE_VALUES = 2**18
 
 
@@ -26,7 +31,7 @@ class Recording:
     antennas: int
     samples: int  # of each antenna
     _read: Callable[[int, int], NDArray[np.complex64]]
-    sample_rate_hz: float | None = None
+    ofdm: dict[str, float] = field(default_factory=dict)  # the settings that the file states
     full_scale: float = 1.0  # in √W, where the file states it
 
     def read(self, start: int, count: int) -> NDArray[np.complex64]:
@@ -114,9 +119,8 @@ def _described(path: Path, file: Any) -> tuple[Recording, Format]:
     full_scale = float(file.get_global_field(FULL_SCALE_KEY, 1.0))
     if not 0 < full_scale < math.inf:
         raise InputError(f"{FULL_SCALE_KEY} must be above zero")
-    rate_hz = file.get_global_field("core:sample_rate")
+    stated = file.get_global_info()
+    ofdm = {name: float(stated[key]) for name, key in OFDM_KEYS.items() if key in stated}
     antennas = int(file.get_global_field("core:num_channels", 1))
-    recording = Recording(
-        path, antennas, file.sample_count, file.read_samples, rate_hz and float(rate_hz), full_scale
-    )
+    recording = Recording(path, antennas, file.sample_count, file.read_samples, ofdm, full_scale)
     return recording, Format.named(datatype)

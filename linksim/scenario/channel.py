@@ -93,14 +93,14 @@ class Hop(Section):
     def _join_axes(cls, axes: Any) -> Any:
         return ", ".join(map(str, axes)) if isinstance(axes, list | tuple) else axes
 
+    @field_validator("delays_ns", "powers_db", mode="before")
+    @classmethod
+    def _one_path(cls, given: Any) -> Any:
+        return [given] if isinstance(given, int | float) else given
+
     @field_validator("receive_correlation", "transmit_correlation", mode="before")
     @classmethod
     def _is_correlation(cls, given: Any) -> Any:
-        if isinstance(given, str) and given != "imetra-b":
-            try:
-                given = float(given.replace("−", "-"))
-            except ValueError:
-                raise ValueError(f'needs "imetra-b", a number or a matrix, not {given!r}') from None
         if isinstance(given, str):
             return given
         if isinstance(given, int | float):

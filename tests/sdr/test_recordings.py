@@ -93,7 +93,7 @@ def test_a_recording_by_the_sigmf_library_plays(tmp_path, name):
     theirs.archive(tmp_path / "y.sigmf")
     played, measurement = play(Player(tmp_path / name), symbols=1)
     assert played.tolist() == [[0.5 - 0.25j] * 10]
-    assert "without resampling" in measurement.notes[0]
+    assert "recorded with ofdm.bandwidth_hz = 1e+06" in measurement.notes[0]
 
     before = (tmp_path / "x.sigmf-data").read_bytes()
     with pytest.raises(InputError, match="other software"):
