@@ -12,10 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocks.coding.convolutional import PUNCTURING
+from blocks.coding.demapping import BITS_PER_SYMBOL
 from blocks.coding.information import symbol_information
 from blocks.coding.thresholds import required_information, shipped_thresholds
 from blocks.coding.transport import Transport, make_transport
-from linksim.units import Floats
+from linksim.errors import InputError
+from linksim.graph import Block, Loading, Measurement, Sinr
+from linksim.units import Floats, from_db
 
 _RATES = {
     "ldpc": np.arange(50, 951, 2) / 1000,
@@ -40,6 +43,67 @@ class Format:
         return int(self.bits.sum())
 
 
+@dataclass
+class LinkAdaptation(Block):
+    """Choose the constellations and the code rate that carry the most, for a block error rate.
+
+    scheme: "ldpc" or "convolutional".
+    target_block_error_rate: the share of transport blocks that may be lost.
+    margin_db: adapt as if every SINR were this much lower.
+    bits_per_symbol: fixes the constellation of every active stream.
+    rate: fixes the code rate.
+    payload_bits: fixes the size of a transport block.
+    iterations: the LDPC decoder's limit.
+    """
+
+    scheme: str = "ldpc"
+    target_block_error_rate: float = 0.01
+    margin_db: float = 0.0
+    bits_per_symbol: int | None = None
+    rate: float | None = None
+    payload_bits: int | None = None
+    iterations: int = 20
+
+    def work(self, sinr: Sinr) -> Format:
+        self._format = adapt(
+            sinr / from_db(self.margin_db),
+            self.scheme,
+            self.target_block_error_rate,
+            bits_per_symbol=self.bits_per_symbol,
+            rate=self.rate,
+            payload_bits=self.payload_bits,
+            symbols=self.context.symbols or None,
+            iterations=self.iterations,
+        )
+        return self._format
+
+    def finish(self) -> Measurement:
+        transport = self._format.transport
+        if transport is None:
+            remedy = "Raise its power, or shorten its hops."
+            if self.bits_per_symbol or self.rate:
+                remedy = 'Try "auto" for coding.modulation and coding.rate.'
+            elif self.scheme != "ldpc":
+                remedy = "LDPC has lower rates, and may get through."
+            note = f"The link is too weak to carry anything: no data is sent. {remedy}"
+            return Measurement({"coding.too_weak": 1.0}, notes=[note])
+        values = {
+            "coding.too_weak": 0.0,
+            "coding.rate": transport.message_bits / transport.coded_bits,
+            "coding.payload_bits": transport.payload_bits,
+            "coding.bits_per_symbol": self._format.bits[self._format.bits > 0].mean(),
+        }
+        return Measurement(values)
+
+
+@dataclass
+class FormatLoading(Block):
+    """The constellations of a format, for the blocks that know nothing of codes."""
+
+    def work(self, format: Format) -> Loading:
+        return format.bits.astype(np.uint8)
+
+
 def adapt(
     sinr: Floats,
     scheme: str = "ldpc",
@@ -57,7 +121,11 @@ def adapt(
     given, nothing is adapted and the target may be missed. Given the number of OFDM `symbols` in
     a run, the payload is shortened until one block fits in it.
     """
-    make_transport(scheme, 1, rate or 0.5)  # refuses an unknown scheme or rate
+    make_transport(scheme, 1, 0.5 if rate is None else rate)  # refuses an unknown scheme or rate
+    if bits_per_symbol not in (None, *BITS_PER_SYMBOL):
+        raise InputError(f"bits_per_symbol must be one of {BITS_PER_SYMBOL}, not {bits_per_symbol}")
+    if not 0 < target_block_error_rate < 1:
+        raise InputError("target_block_error_rate must lie between 0 and 1")
     information = symbol_information(np.ravel(sinr))
     streams, steps, gains = _upgrades(information, bits_per_symbol)
     # A fixed constellation is one step, taken by every stream or by none.
@@ -65,7 +133,7 @@ def adapt(
     coded_bits = taken * steps
     mean_information = np.minimum.accumulate(np.cumsum(gains)[taken - 1] / coded_bits)
 
-    rates = np.array([rate]) if rate else _RATES[scheme]
+    rates = _RATES[scheme] if rate is None else np.array([float(rate)])
     shipped = [size for size in shipped_thresholds(scheme) if size <= _LONGEST_PAYLOAD[scheme]]
     chosen = Format(np.zeros(np.shape(sinr), np.int64), None)
     for size in [payload_bits] if payload_bits else reversed(shipped):

@@ -61,9 +61,9 @@ def required_information(scheme: str, payload_bits: int, rates: Floats, target: 
     for index in {int(np.floor(place)), int(np.ceil(place))}:
         known, at_ten, at_one = log_odds(table[sizes[index]].T)
         curve = at_ten + along * (at_one - at_ten)
-        # The table's rates are rounded.
+        # A rate may pass the table's last by rounding: 0.88 stands for 7/8.
         needed = np.interp(
-            log_odds(rates), [*known, known[-1] + 1e-3], [*curve, curve[-1]], right=np.inf
+            log_odds(rates), [*known, known[-1] + 0.05], [*curve, curve[-1]], right=np.inf
         )
         odds += (1 - abs(place - index)) * needed
     return from_log_odds(odds)

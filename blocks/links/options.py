@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
+from blocks.links.coded import add_coding
 from linksim.graph import Flowgraph
 from linksim.scenario import Scenario
 
-_OPTIONS: list[Callable[[Flowgraph, Scenario], None]] = []
+_OPTIONS: list[Callable[[Flowgraph, Scenario], None]] = [add_coding]
 
 
 def with_options(graph: Flowgraph, scenario: Scenario) -> Flowgraph:

@@ -1,0 +1,91 @@
+"""Where a coded link's data begins, and the count of what arrives."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from blocks.coding.adaptation import Format
+from blocks.coding.codec import Backlog, Verdicts
+from blocks.sinks import Airtime
+from linksim.graph import Bits, Block, Count, Measurement
+from linksim.scenario.ofdm import Ofdm
+
+
+@dataclass
+class PayloadSource(Block):
+    """The payloads of the transport blocks that begin in each frame.
+
+    data: bytes to send first. Random bits follow them.
+    """
+
+    data: bytes = field(default=b"", repr=False)
+
+    def start(self, format: Format) -> None:
+        self._format, self._blocks = format, 0
+
+    def work(self) -> Bits:
+        transport = self._format.transport
+        if transport is None:
+            return np.empty(0, np.uint8)
+        needed = sum(self.context.frame) * self._format.bits_per_ofdm_symbol
+        count = -(-needed // transport.coded_bits) - self._blocks
+        # Whole words for each block, so that the bits do not depend on how the run is cut.
+        words = self.context.rng.bit_generator.random_raw((count, -(-transport.payload_bits // 64)))
+        bits = np.unpackbits(words.view(np.uint8), axis=1, count=transport.payload_bits).ravel()
+        first_byte, skipped = divmod(self._blocks * transport.payload_bits, 8)
+        piece = self.data[first_byte : first_byte + bits.size // 8 + 2]
+        given = np.unpackbits(np.frombuffer(piece, np.uint8))[skipped:][: bits.size]
+        bits[: given.size] = given
+        self._blocks += count
+        return bits
+
+
+def offered_bps(format: Format, airtime: Airtime, ofdm: Ofdm) -> float:
+    """The rate at which payload is sent."""
+    if format.transport is None:
+        return 0.0
+    symbols_per_s = ofdm.bandwidth_hz / ofdm.subcarriers * airtime.data_share
+    payload_share = format.transport.payload_bits / format.transport.coded_bits
+    return symbols_per_s * format.bits_per_ofdm_symbol * payload_share
+
+
+@dataclass
+class GoodputMeter(Block):
+    """Count the transport blocks that pass their CRC and are right, and say which those were.
+
+    Goodput is their payload over the airtime of all the blocks that ended within the run.
+    """
+
+    def start(self, format: Format, airtime: Airtime) -> None:
+        self._format, self._airtime, self._sent = format, airtime, Backlog(np.uint8)
+        self._blocks = self._lost = self._undetected = self._wrong_bits = 0
+
+    def work(self, received: Bits, passed: Verdicts, sent: Bits) -> Verdicts:
+        self._sent.put(sent)
+        if not passed.size:
+            return passed
+        differences = (received != self._sent.take(received.size)).reshape(passed.size, -1)
+        wrong = differences.any(axis=1)
+        delivered = passed & ~wrong
+        self._blocks += passed.size
+        self._lost += int(np.sum(~delivered))
+        self._undetected += int(np.sum(passed & wrong))
+        self._wrong_bits += int(np.count_nonzero(differences[wrong]))
+        return delivered
+
+    def finish(self) -> Measurement:
+        transport = self._format.transport
+        if transport is None:
+            return Measurement({"throughput.goodput_bps": 0.0})
+        if not self._blocks:
+            needed = -(-transport.coded_bits // self._format.bits_per_ofdm_symbol)
+            note = f"Goodput is unknown: one transport block needs run.symbols of {needed} or more."
+            return Measurement(notes=[note])
+        offered = offered_bps(self._format, self._airtime, self.context.ofdm)
+        rates = {
+            "throughput.block_error_rate": Count(self._lost, self._blocks),
+            "coding.bit_error_rate": Count(self._wrong_bits, self._blocks * transport.payload_bits),
+            "coding.undetected_error_rate": Count(self._undetected, self._blocks),
+        }
+        goodput = offered * (1 - self._lost / self._blocks)
+        return Measurement({"throughput.goodput_bps": goodput}, rates)

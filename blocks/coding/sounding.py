@@ -1,0 +1,125 @@
+"""Try a link before adapting to it, as a real receiver reports the quality of its channel."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from blocks.modem import FixedLoading
+from blocks.sources import RandomBits
+from linksim.graph import Block, Flowgraph, Grid, Measurement, Run, Sinr
+from linksim.graph.wiring import End
+from linksim.units import Floats
+
+_FEWEST_SYMBOLS, _MOST_SYMBOLS = 32, 2000
+_WINDOW_POINTS = 4096  # about a code block's worth
+_WORTH_COVERING = 0.8
+
+
+@dataclass
+class Sounding(Block):
+    """The SINR to plan with: the one expected, or a lower one where a trial run measures that.
+
+    The trial is this realization of `graph`, as far as the port that "demapper" reads, with
+    random bits in place of the coded ones. A brief one shows whether the theory holds. If it does
+    not, or if a block says that it may not, a second trial lasts as long as the run.
+    """
+
+    graph: Flowgraph = field(repr=False, compare=False)
+    target_block_error_rate: float = 0.01
+
+    def work(self, expected: Sinr) -> Sinr:
+        self._lowered = False
+        if not expected.any():
+            return expected
+        run, meter = self._trial(expected, _FEWEST_SYMBOLS)
+        if meter.agrees and not run.measurement.causes:
+            return expected
+        if self.context.symbols > _FEWEST_SYMBOLS:
+            _, meter = self._trial(expected, min(self.context.symbols, _MOST_SYMBOLS))
+        self._lowered = not meter.agrees
+        return meter.sinr(self.target_block_error_rate) if self._lowered else expected
+
+    def finish(self) -> Measurement:
+        note = "Link adaptation used measured SINRs, because the link falls short of its theory."
+        return Measurement(notes=[note] if self._lowered else [])
+
+    def _trial(self, expected: Sinr, symbols: int) -> tuple[Run, "_ErrorMeter"]:
+        steps = {step.name: step for step in self.graph.check() if not step.releases_delay}
+        plan = {name: (step.block, step.sources) for name, step in steps.items()}
+        plan["loading"] = FixedLoading(), {"sinr": steps[self.context.name].sources["expected"]}
+        plan["interleaver"] = RandomBits(), {"loading": End("loading", "out")}
+
+        trial, received = Flowgraph(), steps["demapper"].sources["x"]
+        wanted = [received.name, "mapper"]
+        while wanted:
+            if (name := wanted.pop()) not in trial:
+                block, sources = plan[name]
+                trial.add(name, block, **{port: str(end) for port, end in sources.items()})
+                wanted += [end.name for end in sources.values()]
+        trial.add(self.context.name, _ErrorMeter(expected), str(received), "mapper")
+        context = self.context
+        run = trial.run(
+            context.ofdm,
+            symbols=symbols,
+            seed=context.seed,
+            realization=context.realization,
+            reporting=False,
+        )
+        return run, run.blocks[context.name]  # type: ignore[return-value]
+
+
+@dataclass
+class _ErrorMeter(Block):
+    """The error between equalised and sent symbols, by stream and by time. No gain is fitted:
+    the demapper knows none, so a turned or shrunken constellation is an error too."""
+
+    expected: Sinr
+
+    def start(self) -> None:
+        self._active = self.expected.T > 0
+        self._weights = self.expected.T.astype(np.float32)
+        self._sums = np.zeros((3, *self._active.shape))
+        self._relative_errors: list[Floats] = []
+
+    def work(self, received: Grid, sent: Grid) -> None:
+        errors = np.square(abs(received - sent))
+        powers = errors, np.square(abs(sent)), (received * sent.conj()).real
+        self._sums += [power.sum(axis=1, dtype=float) for power in powers]
+        weighted = (errors * self._weights[:, None]).sum(axis=(0, 2), dtype=float)
+        self._relative_errors.append(weighted / self._active.sum())
+
+    @property
+    def _excess(self) -> Floats:
+        """For each OFDM symbol, how far its errors exceed the expected noise, as a share of it."""
+        return np.concatenate(self._relative_errors) - 1
+
+    @property
+    def agrees(self) -> bool:
+        """Gaussian noise has a power whose standard deviation is its mean."""
+        return bool(self._excess.mean() < 4 / np.sqrt(self._excess.size * self._active.sum()))
+
+    def sinr(self, target: float) -> Sinr:
+        """Each stream's noise is the expected one, and an excess that varies in time alike on all.
+
+        Plan for the excess that all but `target` of the time stays under, unless that costs too
+        much: when a relay falls silent now and then, it is better to lose those blocks.
+        """
+        errors, energy, overlap = self._sums[:, self._active]
+        expected_noise = 1 / self.expected.T[self._active]
+        # An error that cancels the signal is worse than noise: count what is left of the signal.
+        signal = np.maximum(overlap, 1e-6 * energy) ** 2 / energy
+        received = errors + 2 * overlap - energy
+        noise = np.maximum(errors, (received - signal) * energy / signal) / self._excess.size
+        excess_noise = np.maximum(noise - expected_noise, 0)
+
+        windows = max(1, self._excess.size * self._active.sum() // _WINDOW_POINTS)
+        pieces = np.array_split(self._excess, min(windows, self._excess.size))
+        in_time = np.maximum([piece.mean() for piece in pieces], 0) / self._excess.mean()
+        covered = np.linspace(0.02, 1 - target, 49)
+        levels = np.quantile(in_time, covered)
+        candidates = 1 / (expected_noise + levels[:, None] * excess_noise)
+        promise = covered * np.log2(1 + candidates).sum(axis=1)
+        chosen = -1 if promise[-1] >= _WORTH_COVERING * promise.max() else promise.argmax()
+        sinr = np.zeros(self._active.shape)
+        sinr[self._active] = candidates[chosen]
+        return sinr.T
