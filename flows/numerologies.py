@@ -1,7 +1,7 @@
 """The relay link under each 5G NR numerology, as the destination moves.
 
 The precoders are set once, for the channel at the start of a slot. A wider subcarrier spacing
-makes the slot shorter, so the channel ages less within it.
+makes the slot shorter, so the channel ages less within it. Each file has its own delay profile.
 """
 
 from pathlib import Path
@@ -21,7 +21,6 @@ def main() -> None:
         "Channel ageing within one NR slot at 3.5 GHz",
         "Speed of the destination (km/h)",
         "Bit error rate of uncoded QPSK",
-        log_y=True,
     )
     for spacing_khz in (15, 30, 60, 120):
         scenario = load_scenario(

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from blocks.channels.correlation import imetra_roots, square_root
 from blocks.channels.profiles import Profile
-from linksim.units import Complexes, from_db
+from linksim.units import Complexes, Floats, from_db
 
 
 def path_gain(distance_m: float, exponent: float) -> float:
@@ -48,6 +48,13 @@ class Fading:
             np.ones((receive_antennas, transmit_antennas), np.complex128),
         )
         """The mean of the taps, (tap, rx, tx)."""
+
+    @property
+    def tap_powers(self) -> Floats:
+        """Each tap's mean power between two antennas, line of sight and gain included."""
+        paths = 2 * self._amplitudes[:, 0] ** 2
+        scattered = paths if self._pulses is None else self._pulses**2 @ paths
+        return scattered + abs(self.line_of_sight[:, 0, 0]) ** 2
 
     def draw(self, rng: np.random.Generator) -> Complexes:
         """One channel, (tap, rx, tx)."""

@@ -109,6 +109,8 @@ def test_line_of_sight_profiles_have_their_rician_factor(name, k_db):
 def test_standard_channels_have_unit_power_and_their_frequency_correlation(name):
     taps = draws(SourceRelay(profile=name, path_loss_db=0), bandwidth_hz=15.36e6)[:, :, 0, 0]
     assert abs((abs(taps) ** 2).sum(axis=1).mean() - 1) < BOUND
+    model = fading_of(SourceRelay(profile=name, path_loss_db=0), Ofdm(bandwidth_hz=15.36e6), 1, 1)
+    assert (abs(taps) ** 2).mean(axis=0) == pytest.approx(model.tap_powers, rel=BOUND)
 
     profile, frequency = Profile.standard(name, 15.36e6), np.linspace(-0.35, 0.35, 15)
     delays = np.arange(taps.shape[1]) - profile.lead_samples(4)

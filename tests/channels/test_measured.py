@@ -196,3 +196,9 @@ def test_sizes_over_the_limits_are_refused_before_reading(tmp_path):
 def test_a_changed_file_is_read_again(tmp_path):
     load_channels(saved(tmp_path, CHANNELS[0]), 3, 2)
     assert load_channels(saved(tmp_path, CHANNELS[0, :2]), 3, 2).shape == (1, 2, 3, 2)
+
+
+def test_a_cube_from_matlab_could_have_its_taps_first_or_last(tmp_path):
+    savemat(tmp_path / "h.mat", {"h": gaussian(2, 2, 2)})
+    with pytest.raises(InputError, match=r'"tap, rx, tx" or .*"rx, tx, tap"'):
+        load_channels(tmp_path / "h.mat", 2, 2)

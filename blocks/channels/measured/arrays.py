@@ -46,7 +46,7 @@ def read_array(path: Path, variable: str | None) -> Contents:
             return Contents(_read_archive(path, variable))
         with path.open("rb") as stream:
             return Contents(_read_npy(stream))
-    except (InputError, PermissionError):
+    except (InputError, PermissionError, MemoryError):
         raise
     except Exception as error:  # on a damaged file these libraries raise errors of any type
         raise InputError(f"it is damaged, or not a {suffix} file ({error})") from error

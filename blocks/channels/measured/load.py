@@ -62,7 +62,7 @@ def _load(
     if not np.isfinite(values).all():
         place = tuple(np.argwhere(~np.isfinite(values))[0].tolist())
         raise InputError(f"it holds NaN or infinity, first at index {place}, counted from 0")
-    channels, domain = arrange(values, layout or _own_layout(contents, rx, tx), rx, tx)
+    channels, domain = arrange(values, layout or _own_layout(path, contents, rx, tx), rx, tx)
     channels = np.ascontiguousarray(channels, np.complex128)
     silent = np.flatnonzero(~channels.any(axis=(1, 2, 3)))
     if silent.size:
@@ -79,7 +79,10 @@ def _load(
     return channels
 
 
-def _own_layout(contents: Contents, rx: int, tx: int) -> Layout:
-    if contents.axes is None and contents.values.shape[1:] != (rx, tx):
-        raise ask_for_axes(contents.values.shape, rx, tx)
+def _own_layout(path: Path, contents: Contents, rx: int, tx: int) -> Layout:
+    shape = contents.values.shape
+    # In MATLAB the habit is (rx, tx, tap), so a shape that fits that too is not taken on trust.
+    fits_both = path.suffix.lower() == ".mat" and shape[:2] == (rx, tx) != (1, 1)
+    if contents.axes is None and (shape[1:] != (rx, tx) or fits_both):
+        raise ask_for_axes(shape, rx, tx)
     return tuple((name,) for name in contents.axes or ("tap", "rx", "tx"))
