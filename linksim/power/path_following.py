@@ -102,8 +102,8 @@ def _step(
         energy = e[i] * h[i] * ratio * scale
         e[i] = energy if energy > _NEGLIGIBLE else 0.0
     for i in range(a.size):
-        alive = (x[i] > _NEGLIGIBLE) & (y[i] > _NEGLIGIBLE)
-        x[i], y[i] = (x[i] * scale if alive else 0.0), (y[i] * scale if alive else 0.0)
+        x[i] = x[i] * scale if x[i] > _NEGLIGIBLE else 0.0
+        y[i] = y[i] * scale if y[i] > _NEGLIGIBLE else 0.0
     for i in range(a.size):
         u, v = a[i] * x[i], b[i] * y[i]
         rate[i] = u * v / (1 + u + v)
