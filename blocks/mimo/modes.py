@@ -37,7 +37,7 @@ class FrequencyResponse(Block):
 
 @dataclass
 class Decompose(Block):
-    """Split a hop into parallel streams by the SVD. Unused subcarriers get zero gain.
+    """Split a hop into parallel streams by the SVD. Nothing is sent on unused subcarriers.
 
     streams: how many of the strongest modes to keep.
     noise_density_w_hz: thermal noise at each receive antenna.
@@ -54,7 +54,8 @@ class Decompose(Block):
             rx, tx = response.shape[1:]
             raise InputError(f"a {rx}×{tx} channel cannot carry {self.streams} streams")
         left, gain, right = decompose(response, self.streams)
-        gain[~ofdm.used] = 0
+        unused = ~ofdm.used
+        gain[unused], right[unused] = 0, 0
         # For R = (1 − ρ)·I + ρ·11ᵀ and a unit vector v, vᴴRv = 1 − ρ + ρ·|Σv|².
         total = np.einsum("krs->ks", left)
         colour = 1 + self.noise_correlation * (total.real**2 + total.imag**2 - 1)

@@ -85,7 +85,7 @@ class Flowgraph:
         return name
 
     def probe(
-        self, source: str, block: Block | None = None, name: str = "", /, **sources: str
+        self, source: str, /, block: Block | None = None, name: str = "", **sources: str
     ) -> str:
         """Watch a port with a sink, by default a `Probe`. Returns the sink's name."""
         self._wiring.named_end(source)

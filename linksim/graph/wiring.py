@@ -98,30 +98,28 @@ class Wiring:
 
     def steps(self) -> list[Step]:
         """Every block after its sources. A Delay comes twice: it releases, and later it takes."""
-        checked = {name: self._step(name, n.block) for name, n in self._nodes.items() if n.block}
-        order: list[Step] = []
-        placed: set[str] = set()
+        blocks = {name: node.block for name, node in self._nodes.items() if node.block}
+        placed: dict[str, Step] = {}
 
         def place(name: str, path: tuple[str, ...]) -> None:
             if name in path:
                 loop = " → ".join([name, *reversed(path[path.index(name) :])])
                 raise WiringError(f"the loop {loop} needs a Delay block in it")
-            if name in placed:
-                return
-            step = checked[name]
-            if isinstance(step.block, Delay):
-                step = step._replace(sources={}, releases_delay=True)
-            for source in step.sources.values():
-                place(source.name, (*path, name))
-            order.append(step)
-            placed.add(name)
+            if name not in placed:
+                if not isinstance(blocks[name], Delay):
+                    for source in self.sources(name).values():
+                        place(source.name, (*path, name))
+                placed[name] = self._step(name, blocks[name])
 
-        for name in checked:
+        for name in blocks:
             place(name, ())
-        for release in [step for step in order if step.releases_delay]:
-            take = checked[release.name]._replace(outputs={})
-            needed = {take.name, take.sources["x"].name}
-            order.insert(1 + max(i for i, step in enumerate(order) if step.name in needed), take)
+        order = list(placed.values())
+        for delay in [step for step in order if isinstance(step.block, Delay)]:
+            needed = {delay.name, delay.sources["x"].name}
+            places = [i for i, step in enumerate(order) if step.name in needed]
+            own = next(i for i in places if order[i] is delay)
+            order[own] = delay._replace(sources={}, releases_delay=True)
+            order.insert(1 + places[-1], delay._replace(outputs={}))
         return order
 
     def _step(self, name: str, block: Block) -> Step:
