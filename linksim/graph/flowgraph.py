@@ -25,6 +25,7 @@ class Flowgraph:
         self._nodes: dict[str, Node] = {}
         self._wiring = Wiring(self._nodes)
         self._steps: list[Step] | None = None
+        self.frame_symbols: int | None = None  # for a graph whose loop needs short frames
         self.edits: list[str] = []  # changes that may alter the signals, in words
 
     def add(self, name: str, block: "Block | Flowgraph", /, *sources: str, **named: str) -> str:
@@ -99,6 +100,10 @@ class Flowgraph:
             del self._nodes[other]
         self._edited(f"block {name!r} was removed")
 
+    def sources(self, name: str) -> dict[str, str]:
+        """What feeds each connected input of a block."""
+        return dict(self._node(name).sources)
+
     def __contains__(self, name: str) -> bool:
         return name in self._nodes
 
@@ -148,7 +153,7 @@ class Flowgraph:
         """
         ofdm = ofdm or Ofdm()
         run = Run(self.check(), self._wiring, ofdm, symbols, seed, realization, reporting)
-        run.execute(frame_symbols, threads, cache)
+        run.execute(self.frame_symbols if frame_symbols is None else frame_symbols, threads, cache)
         return run
 
     def _node(self, name: str) -> Node:
