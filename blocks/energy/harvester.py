@@ -1,19 +1,50 @@
 """From the waveform at the relay's antennas to direct current."""
 
+import math
 from dataclasses import dataclass
 
 from blocks.arithmetic import mean_power_w
-from linksim.graph import Block, Signal, Watts
+from linksim.graph import Block, Measurement, Signal, Watts
+from linksim.power import Harvester, LinearHarvester
+from linksim.units import to_dbm
 
 
 @dataclass
 class Rectifier(Block):
-    """Harvest a share of the power that arrives.
+    """Harvest from each frame's mean power, summed over the antennas.
 
     efficiency: from radio power to direct current.
+    harvester: a curve from linksim.power, in place of that one efficiency.
     """
 
     efficiency: float = 0.5
+    harvester: Harvester | None = None
+
+    def __post_init__(self) -> None:
+        LinearHarvester(self.efficiency)  # refuses one that gives more than it takes
+
+    def start(self) -> None:
+        self._frames = self._asleep = 0
+        self._least_w, self._most_w = math.inf, 0.0
 
     def work(self, x: Signal) -> Watts:
-        return self.efficiency * mean_power_w(x)
+        input_w = mean_power_w(x)
+        if self.harvester is None:
+            return self.efficiency * input_w
+        output_w = float(self.harvester.output_w(input_w))
+        self._frames += 1
+        self._asleep += output_w == 0
+        self._least_w, self._most_w = min(self._least_w, input_w), max(self._most_w, input_w)
+        return output_w
+
+    def finish(self) -> Measurement:
+        report = Measurement()
+        if self.harvester is None or not self._most_w:
+            return report
+        report.values["energy.asleep_share"] = self._asleep / self._frames
+        if 0 < self._asleep < self._frames:
+            report.causes.append(
+                f"the harvester slept in {self._asleep} of {self._frames} frames, as its input "
+                f"ranged from {to_dbm(self._least_w):.1f} to {to_dbm(self._most_w):.1f} dBm"
+            )
+        return report

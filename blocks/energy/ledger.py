@@ -1,65 +1,71 @@
-"""Where the relay's energy comes from and where it goes: measured, and by the budget."""
+"""Where the relay's energy comes from and where it goes, measured on the waveforms."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from blocks.arithmetic import mean_power_w
-from blocks.mimo import Modes
+from blocks.energy.battery import drawn_w
 from linksim.chart import Chart, Series
 from linksim.graph import Block, Measurement, Signal, Watts
-from linksim.power import Allocation
 
 _LABELS = {
     "from_source_w": "From the source",
     "recycled_w": "Recycled",
     "harvested_w": "Harvested",
+    "consumed_w": "Consumed",
     "relay_transmit_w": "Sent by the relay",
 }
 
 
+def entries_w(
+    source_w: float, loop_w: float, harvested_w: float, consumed_w: float, sent_w: float
+) -> dict[str, float]:
+    """The harvest is split in proportion to the radio power from the source and from the loop."""
+    share = harvested_w / (source_w + loop_w) if source_w + loop_w else 0.0
+    powers_w = [source_w * share, loop_w * share, harvested_w, consumed_w, sent_w]
+    return dict(zip(_LABELS, powers_w, strict=True)) | {"received_w": source_w + loop_w}
+
+
 @dataclass
 class Ledger(Block):
-    """Mean powers over the run. The harvest is split by what the source and the loop deliver."""
+    """Mean powers over the run. The harvest is split by what the source and the loop deliver.
 
-    def start(self) -> None:
-        self._sums_w = np.zeros(4)
-
-    def work(self, from_source: Signal, from_loop: Signal, sent: Signal, harvested: Watts) -> None:
-        powers_w = [*map(mean_power_w, (from_source, from_loop, sent)), harvested]
-        self._sums_w += np.multiply(powers_w, self.context.frame.symbols)
-
-    def finish(self) -> Measurement:
-        source_w, loop_w, sent_w, harvested_w = self._sums_w / max(self.context.symbols, 1)
-        yield_ = harvested_w / (source_w + loop_w) if harvested_w else 0.0
-        entries = [source_w * yield_, loop_w * yield_, harvested_w, sent_w]
-        self._entries_w = dict(zip(_LABELS, entries, strict=True))
-        values = {f"energy.{key}": power_w for key, power_w in self._entries_w.items()}
-        return Measurement(values | {"energy.received_w": source_w + loop_w})
-
-    def charts(self) -> list[Chart]:
-        powers_uw = [1e6 * power_w for power_w in self._entries_w.values()]
-        series = [Series("Measured", list(_LABELS.values()), powers_uw, "bars")]
-        caption = "Mean powers in the second phase, measured on the waveforms."
-        return [Chart("Energy ledger", "", "Power (µW)", series, caption)]
-
-
-@dataclass
-class EnergyBudget(Block):
-    """The ledger's entries as the model gives them.
-
-    efficiency: of the harvester.
-    loop_gain: the share of its own power that the relay receives again.
+    amplifier_efficiency: the relay's transmit power over what its amplifier draws.
+    circuit_power_w: drawn besides, in each frame that it sends.
+    skip_symbols: frames that begin before this symbol are left out, while a loop settles.
     """
 
-    efficiency: float = 0.5
-    loop_gain: float = 0.1
+    amplifier_efficiency: float = 1.0
+    circuit_power_w: float = 0.0
+    skip_symbols: int = 0
 
-    def work(self, first: Modes, allocation: Allocation) -> None:
-        self._source_w = self.efficiency * float(np.vdot(first.gain, allocation.p_eh))
-        self._sent_w = float(allocation.p_relay.sum())
+    def start(self) -> None:
+        self._sums = np.zeros(6)
+        self._symbols = 0
+
+    def work(
+        self, from_source: Signal, sent: Signal, harvested: Watts, from_loop: Signal | None = None
+    ) -> None:
+        first, symbols = self.context.frame
+        if first < self.skip_symbols:
+            return
+        self._symbols += symbols
+        source_w, sent_w = mean_power_w(from_source), mean_power_w(sent)
+        loop_w = 0.0 if from_loop is None else mean_power_w(from_loop)
+        consumed_w = drawn_w(sent_w, self.amplifier_efficiency, self.circuit_power_w)
+        row = [source_w, loop_w, harvested, consumed_w, sent_w, harvested**2]
+        self._sums += np.multiply(row, symbols)
 
     def finish(self) -> Measurement:
-        recycled_w = self.efficiency * self.loop_gain * self._sent_w
-        entries = [self._source_w, recycled_w, self._source_w + recycled_w, self._sent_w]
-        return Measurement({f"energy_budget.{k}": w for k, w in zip(_LABELS, entries, strict=True)})
+        *means_w, mean_square = self._sums / max(self._symbols, 1)
+        self._entries_w = entries_w(*means_w)
+        spread_w = np.sqrt(max(mean_square - self._entries_w["harvested_w"] ** 2, 0))
+        values = {f"energy.{key}": power_w for key, power_w in self._entries_w.items()}
+        return Measurement(values, arrays={"energy.harvest_spread_w": np.array(spread_w)})
+
+    def charts(self) -> list[Chart]:
+        powers_uw = [1e6 * self._entries_w[key] for key in _LABELS]
+        series = [Series("Measured", list(_LABELS.values()), powers_uw, "bars")]
+        caption = "Measured on the waveforms, as mean powers over the time that the relay sends."
+        return [Chart("Energy ledger", "", "Power (µW)", series, caption)]

@@ -30,9 +30,11 @@ def add_channel_states(graph: Flowgraph, scenario: Scenario) -> None:
         graph.add(f"{prefix}_modes", decompose, response)
 
 
-def add_theory(graph: Flowgraph, scenario: Scenario, sinr: Block | None = None) -> None:
+def add_theory(
+    graph: Flowgraph, scenario: Scenario, sinr: Block | None = None, plan: dict[str, str] = PLAN
+) -> None:
     """What the model promises, given the blocks "solver" and "airtime"."""
-    graph.add("theory", sinr or RelaySinr(), **PLAN)
+    graph.add("theory", sinr or RelaySinr(), **plan)
     graph.add("shannon_rate", ShannonRate(), "theory", "airtime")
     if scenario.run.mode != "analytic":
         graph.add("loading", FixedLoading(scenario.coding.uncoded_bits), "theory")
@@ -58,14 +60,16 @@ def add_noise(graph: Flowgraph, scenario: Scenario, name: str, received: str) ->
     return graph.add(name, ThermalNoise(noise.density_w_hz, noise.correlation), received)
 
 
-def add_relay(graph: Flowgraph, scenario: Scenario, received: str) -> str:
+def add_relay(
+    graph: Flowgraph, scenario: Scenario, received: str, plan: dict[str, str] = PLAN
+) -> str:
     """The amplify-and-forward relay, as one hierarchical block."""
     relay = Flowgraph(inputs=["x", *PLAN])
     grid = in_time_domain(relay, scenario, "x", demodulator=OfdmDemodulator())
     relay.add("matrix", RelayMatrix(), grid, *PLAN)
     relay.outputs(in_time_domain(relay, scenario, "matrix", modulator=OfdmModulator()))
-    graph.add("stream_gains", RelayGains(), sinr="theory", **PLAN)
-    return graph.add("relay", relay, received, **PLAN)
+    graph.add("stream_gains", RelayGains(), sinr="theory", **plan)
+    return graph.add("relay", relay, received, **plan)
 
 
 def add_destination(graph: Flowgraph, scenario: Scenario, received: str) -> None:
@@ -76,6 +80,18 @@ def add_destination(graph: Flowgraph, scenario: Scenario, received: str) -> None
     graph.add("sinr_meter", SinrMeter(), "equalizer", "mapper")
     graph.add("demapper", Demapper(), "equalizer", "loading")
     graph.add("ber_meter", BerMeter(), "demapper", "bits")
+
+
+def add_first_hop(graph: Flowgraph, scenario: Scenario) -> str:
+    """From bits to what the relay hears."""
+    signal = add_channel(graph, scenario, "sr", add_source(graph, scenario))
+    return add_noise(graph, scenario, "relay_noise", signal)
+
+
+def add_second_hop(graph: Flowgraph, scenario: Scenario, sent: str) -> None:
+    """From what the relay sends to bits."""
+    signal = add_channel(graph, scenario, "rd", sent)
+    add_destination(graph, scenario, add_noise(graph, scenario, "destination_noise", signal))
 
 
 def in_time_domain(graph: Flowgraph, scenario: Scenario, source: str, **blocks: Block) -> str:

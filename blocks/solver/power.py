@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from blocks.energy.loop import LoopGain
 from blocks.mimo import Modes
 from linksim.chart import Chart, Series
+from linksim.errors import InputError, suggestion
 from linksim.graph import Block, Measurement
-from linksim.power import Allocation, Problem, allocate
-from linksim.units import to_dbm
+from linksim.power import METHODS, Allocation, Harvester, Problem, allocate
+from linksim.power.supply import Supply
+from linksim.registry import load_object
+from linksim.units import Floats, to_dbm
 
 
 @dataclass
@@ -19,10 +23,16 @@ class PowerSolver(Block):
 
     budget_w: the sum of the source's powers in the two phases.
     efficiency: of the harvester.
-    loop_gain: the share of its own power that the relay receives again.
-    method: "optimal", "path_following", "equal", "dci", or a function of a Problem.
+    loop_gain: the share of its own power that the relay receives again, unless `loop` is wired.
+    method: "optimal", "path_following", "equal", "dci", or a function of a Problem, which may be
+        named as "file.py:function". An infeasible answer is refused.
     tolerance: at which an iterative method stops.
     max_iterations: after which it stops anyway.
+    harvester: a curve from linksim.power, in place of `efficiency`.
+    amplifier_efficiency: the relay's transmit power over what its amplifier draws.
+    circuit_power_w: drawn besides.
+    energy_cap_w: the most energy signal on any one subcarrier.
+    forwarding: whether the relay will "amplify" or "decode".
     """
 
     budget_w: float
@@ -31,20 +41,18 @@ class PowerSolver(Block):
     method: str | Callable[..., Any] = "optimal"
     tolerance: float | None = None
     max_iterations: int | None = None
+    harvester: Harvester | None = None
+    amplifier_efficiency: float = 1.0
+    circuit_power_w: float = 0.0
+    energy_cap_w: float | None = None
+    forwarding: Literal["amplify", "decode"] = "amplify"
 
-    def work(self, first: Modes, second: Modes) -> Allocation:
-        self._problem = Problem(
-            gain_sr=first.gain,
-            gain_rd=second.gain,
-            noise_relay_w=first.noise_w,
-            noise_destination_w=second.noise_w,
-            budget_w=self.budget_w,
-            efficiency=self.efficiency,
-            loop_gain=self.loop_gain,
-        )
-        self._allocation = allocate(
-            self._problem, self.method, tolerance=self.tolerance, max_iterations=self.max_iterations
-        )
+    def __post_init__(self) -> None:
+        self._method()
+
+    def work(self, first: Modes, second: Modes, loop: LoopGain | None = None) -> Allocation:
+        problem = self._pose(first, second, loop)
+        self._allocation = allocate(problem, self._method(), self.tolerance, self.max_iterations)
         return self._allocation
 
     def finish(self) -> Measurement:
@@ -52,7 +60,9 @@ class PowerSolver(Block):
         values = {
             "solver.iterations": best.iterations,
             "solver.gap": best.gap,
+            "solver.certified": float(best.certified),
             "spectral_efficiency.upper_bound": best.upper_bound_nats / np.log(2) / len(best.p_id),
+            "energy.awake": float(best.p_relay.any()),
         }
         arrays = {
             "streams.p_id_w": best.p_id,
@@ -61,6 +71,8 @@ class PowerSolver(Block):
             "solver.history_nats": best.history,
         }
         notes = [] if best.converged else ["The solver stopped before it reached its tolerance."]
+        if not best.p_relay.any():
+            notes.append(self._why_silent())
         return Measurement(values, arrays=arrays, notes=notes)
 
     def charts(self) -> list[Chart]:
@@ -71,7 +83,54 @@ class PowerSolver(Block):
         series = []
         for label, power_w in named.items():
             level_dbm = to_dbm(np.fft.fftshift(power_w.sum(axis=1)))
-            sparse = np.isfinite(level_dbm).sum() <= 16
-            series.append(Series(label, offsets, level_dbm, "markers" if sparse else "line"))
+            if points := np.isfinite(level_dbm).sum():
+                series.append(
+                    Series(label, offsets, level_dbm, "line" if points > 16 else "markers")
+                )
         caption = "Summed over each subcarrier's streams."
-        return [Chart("Power by subcarrier", "Subcarrier", "Power (dBm)", series, caption)]
+        chart = Chart("Power by subcarrier", "Subcarrier", "Power (dBm)", series, caption)
+        return [chart] if series else []
+
+    def _method(self) -> str | Callable[..., Any]:
+        if callable(self.method) or self.method in METHODS:
+            return self.method
+        if ":" not in self.method and not self.method.lower().endswith(".py"):
+            raise InputError(f"unknown method {self.method!r}; {suggestion(self.method, METHODS)}")
+        function = load_object(self.method)
+        if not callable(function):
+            raise InputError(f"the solver {self.method} must be a function of a Problem")
+        return function
+
+    def _pose(self, first: Modes, second: Modes, loop: Floats | None) -> Problem:
+        self._problem = Problem(
+            gain_sr=first.gain,
+            gain_rd=second.gain,
+            noise_relay_w=first.noise_w,
+            noise_destination_w=second.noise_w,
+            budget_w=self.budget_w,
+            efficiency=self.efficiency,
+            loop_gain=self.loop_gain if loop is None else loop,
+            energy_cap_w=self.energy_cap_w,
+            harvester=self.harvester,
+            amplifier_efficiency=self.amplifier_efficiency,
+            circuit_power_w=self.circuit_power_w,
+            forwarding=self.forwarding,
+        )
+        return self._problem
+
+    def _most_input_w(self) -> float:
+        """The most that the source can bring to the harvester."""
+        return Supply(self._problem).reach_w
+
+    def _why_silent(self) -> str:
+        problem, input_w = self._problem, self._most_input_w()
+        if self._allocation.upper_bound_nats > 0:
+            return (
+                "With this solver's allocation the relay sends nothing, so the throughput is zero."
+            )
+        if not input_w or not problem.gain_rd.any():
+            return "No signal can cross both hops, so the throughput is zero."
+        reach = f"at most {to_dbm(input_w):.0f} dBm reaches its harvester"
+        if problem.rectifier.output_w(input_w) == 0:
+            return f"The relay harvests nothing, so the throughput is zero: {reach}."
+        return f"The relay cannot power its circuits, so the throughput is zero: {reach}."

@@ -5,6 +5,8 @@ import numpy as np
 from linksim.power.problem import Problem
 from linksim.units import Floats
 
+_STEPS = np.linspace(0, 1, 513)
+
 
 class Supply:
     """The cheapest energy signal: each subcarrier's best mode, best first, each up to the cap."""
@@ -20,6 +22,11 @@ class Supply:
         self.modes = modes[usable]
         self.sent_w = self.cap_w * np.arange(self.modes.size + 1)
         self.delivered_w = self.cap_w * np.cumsum(np.append(0, gains.flat[self.modes]))
+
+    @property
+    def reach_w(self) -> float:
+        """What arrives if the whole budget is spent on energy."""
+        return float(np.interp(self.problem.budget_w, self.sent_w, self.delivered_w))
 
     def cost_w(self, delivered_w: Floats) -> Floats:
         """The power to send, so that `delivered_w` arrives; infinite if it cannot."""
@@ -44,20 +51,25 @@ def sustained(problem: Problem, p_eh: Floats, pattern: Floats) -> Floats:
     if not pattern.any():
         return np.zeros(problem.shape)
     pattern = pattern / pattern.sum()
-    incoming_w = float((problem.gain_sr * p_eh).sum())
-    loop_gain = float((problem.loop_gain * pattern).sum())
+    incoming_w, loop_gain = np.sum(problem.gain_sr * p_eh), np.sum(problem.loop_gain * pattern)
+    return pattern * sustained_w(problem, float(incoming_w), float(loop_gain))
+
+
+def sustained_w(problem: Problem, incoming_w: float, loop_gain: float) -> float:
+    """The most that the relay can send, on `incoming_w` and on the share that returns."""
     amplifier, circuit_w = problem.amplifier_efficiency, problem.circuit_power_w
     if (efficiency := problem.linear_efficiency) is not None:
-        sent_w = (efficiency * incoming_w - circuit_w) / (1 / amplifier - efficiency * loop_gain)
-        return max(sent_w, 0.0) * pattern
+        return max(efficiency * incoming_w - circuit_w, 0) / (
+            1 / amplifier - efficiency * loop_gain
+        )
 
     # No harvester beats a lossless one. Zoom in on the last power that pays for itself.
     low_w, high_w = 0.0, incoming_w / max(1 / amplifier - loop_gain, 1e-3)
-    for _ in range(7):
-        trials_w = np.linspace(low_w, high_w, 513)
+    for _ in range(6):
+        trials_w = low_w + (high_w - low_w) * _STEPS
         harvest_w = problem.rectifier.output_w(incoming_w + loop_gain * trials_w)
         paid = np.flatnonzero(trials_w / amplifier + circuit_w <= harvest_w)
         if paid.size == 0:
-            return np.zeros(problem.shape)
-        low_w, high_w = trials_w[paid[-1]], trials_w[min(paid[-1] + 1, 512)]
-    return low_w * pattern
+            return 0.0
+        low_w, high_w = trials_w[paid[-1]], trials_w[min(paid[-1] + 1, _STEPS.size - 1)]
+    return float(low_w)

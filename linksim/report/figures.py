@@ -17,6 +17,9 @@ LABELS = {
     "energy.recycled_w": "Recycled",
     "energy.harvested_w": "Harvested in all",
     "energy.relay_transmit_w": "Sent by the relay",
+    "battery.outage_rate": "Frames in battery outage",
+    "protocol.time_share": "Time share for energy",
+    "protocol.splitting_ratio": "Splitting ratio",
 }
 _SCALED_UNITS = {"_w": "W", "_bps": "bit/s", "_hz": "Hz", "_j": "J", "_s": "s"}
 _PLAIN_UNITS = {"_db": "dB", "_dbm": "dBm", "_m": "m"}

@@ -1,42 +1,178 @@
-"""The relay's energy supply, and the solver that shares it out."""
+"""The relay's energy supply, the solver that shares it out, and the rival protocols' settings."""
 
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from linksim.scenario.section import KeyProblem, Section
-from linksim.units import from_db
+from linksim.errors import InputError, suggestion
+from linksim.scenario.edits import anchored
+from linksim.scenario.section import KeyProblem, Section, plain_key
+from linksim.units import from_db, from_dbm
+
+if TYPE_CHECKING:
+    from linksim.power import Harvester
+
+_METHODS = ("optimal", "path_following", "equal", "dci")
+_CURVE_KEYS = {
+    "linear": ("efficiency",),
+    "logistic": ("saturation_w", "steepness_per_w", "midpoint_w"),
+    "table": ("table_input_dbm", "table_efficiency"),
+}
+
+
+def changed(section: Section, keys: list[str]) -> list[str]:
+    """Those of `keys` that differ from their defaults."""
+    fields = type(section).model_fields
+    return [key for key in keys if getattr(section, key) != fields[key].default]
 
 
 class Relay(Section):
     """The relay has no power supply: it spends what it harvests."""
 
-    efficiency: float = Field(0.5, ge=0, le=1, description="Of the harvester, η")
+    efficiency: float = Field(0.5, ge=0, le=1, description="Of the linear harvester, η")
     loop_loss_db: float = Field(
         10.0, ge=0, le=300, description="From the relay's transmit to its receive antennas, 1/γ"
+    )
+    loop_taps: int = Field(
+        0, ge=0, le=1024, description="Of a Rayleigh MIMO loop; 0: the paper's plain gain"
+    )
+    harvester: Literal["linear", "logistic", "table", "p2110b"] = Field(
+        "linear", description="The rectifier's curve; p2110b is the Powercast P2110B's table"
+    )
+    sensitivity_dbm: float | None = Field(
+        None, ge=-150, le=100, description="Under this input the harvester gives nothing"
+    )
+    sensitivity_margin_db: float = Field(
+        0.5, ge=0, le=30, description="The solver keeps the input this far over the sensitivity"
+    )
+    saturation_w: float = Field(0.024, gt=0, description="Logistic: the highest output, M")
+    steepness_per_w: float = Field(150.0, gt=0, description="Logistic: the steepness, a")
+    midpoint_w: float = Field(0.014, ge=0, description="Logistic: the steepest input, b")
+    table_input_dbm: tuple[float, ...] = Field((), description="Table: rising input powers")
+    table_efficiency: tuple[float, ...] = Field(
+        (), description="Table: the efficiency at each, from 0 to 1"
+    )
+    amplifier_efficiency: float = Field(
+        1.0, ge=1e-6, le=1, description="The relay's transmit power over what its amplifier draws"
+    )
+    circuit_power_w: float = Field(
+        0.0, ge=0, le=1e6, description="Drawn besides, while the relay transmits"
     )
 
     @model_validator(mode="after")
     def _conserves_energy(self) -> Self:
-        if self.efficiency * self.loop_gain >= 1:
-            cause = (
-                "with this efficiency the relay recycles all it sends (η·γ ≥ 1): perpetual motion"
-            )
-            raise KeyProblem("loop_loss_db", cause)
+        if self.harvester == "linear":
+            if self.efficiency * self.amplifier_efficiency * self.loop_gain >= 1:
+                cause = "with this efficiency the relay recycles all it sends (η·γ ≥ 1)"
+                raise KeyProblem("loop_loss_db", f"{cause}: perpetual motion")
+            return self
+        if self.harvester == "table" and not self.table_input_dbm:
+            raise KeyProblem("harvester", "a table needs table_input_dbm and table_efficiency")
+        try:
+            self.make_harvester()
+        except InputError as error:
+            key, _, cause = str(error).partition(" ")
+            if f"table_{key}" in _CURVE_KEYS["table"]:
+                raise KeyProblem(
+                    f"table_{key}", cause.replace("and eff", "and table_eff")
+                ) from None
+            raise KeyProblem("harvester", str(error)) from None
         return self
 
     @property
     def loop_gain(self) -> float:
         return from_db(-self.loop_loss_db)
 
+    def make_harvester(self, with_margin: bool = False) -> "Harvester | None":
+        """The rectifier, or None if `efficiency` says all there is to say."""
+        if self.harvester == "linear" and self.sensitivity_dbm is None:
+            return None
+        from linksim.power import LinearHarvester, LogisticHarvester, TableHarvester
+
+        least_w = 0.0
+        if self.sensitivity_dbm is not None:
+            least_w = from_dbm(self.sensitivity_dbm + with_margin * self.sensitivity_margin_db)
+        if self.harvester == "p2110b":
+            return TableHarvester.p2110b(least_w)
+        kinds = {"linear": LinearHarvester, "logistic": LogisticHarvester, "table": TableHarvester}
+        curve = (getattr(self, key) for key in _CURVE_KEYS[self.harvester])
+        return kinds[self.harvester](*curve, sensitivity_w=least_w)
+
+    @property
+    def idle_keys(self) -> list[str]:
+        others = [
+            key for kind, keys in _CURVE_KEYS.items() if kind != self.harvester for key in keys
+        ]
+        margin = ["sensitivity_margin_db"] if self.sensitivity_dbm is None else []
+        return changed(self, others + margin)
+
+
+class Battery(Section):
+    """The relay's store. In each frame it can spend only what it held when the frame began."""
+
+    capacity_j: float | None = Field(
+        None, gt=0, description="Unset: no battery, and the harvest need only cover the mean"
+    )
+    initial_charge: float = Field(0.5, ge=0, le=1, description="As a share of the capacity")
+    when_short: Literal["mute", "back_off"] = Field(
+        "mute", description="In an outage the relay sends nothing, or as loudly as it can afford"
+    )
+
+    @property
+    def idle_keys(self) -> list[str]:
+        return [] if self.capacity_j else changed(self, ["initial_charge", "when_short"])
+
 
 class Solver(Section):
     """How the power of every stream is chosen."""
 
-    method: Literal["optimal", "path_following", "equal", "dci"] = Field(
-        "optimal", description="The optimum; the paper's Algorithm 1; equal power; its baseline"
+    method: str = Field(
+        "optimal",
+        description='optimal; path_following (the paper\'s Algorithm 1); equal; dci; or your own, as "file.py:function"',
     )
     tolerance: float | None = Field(
-        None, gt=0, lt=1, description="Relative gain at which to stop; unset: the method's own"
+        None,
+        gt=0,
+        lt=1,
+        description="Relative gain or gap at which to stop; unset: the method's own",
     )
     max_iterations: int | None = Field(None, ge=1, description="Unset: the method's own limit")
+    energy_cap_dbm: float | None = Field(
+        None, ge=-200, le=100, description="The most energy signal on any one subcarrier"
+    )
+
+    @field_validator("method")
+    @classmethod
+    def _known(cls, method: str, info: ValidationInfo) -> str:
+        if ":" in method or method.lower().endswith(".py"):
+            return str(anchored("method", method, (info.context or {}).get("folder")))
+        if plain_key(method) not in _METHODS:
+            raise ValueError(f"{method!r} is not known; {suggestion(method, _METHODS)}")
+        return plain_key(method)
+
+    @property
+    def energy_cap_w(self) -> float | None:
+        return None if self.energy_cap_dbm is None else from_dbm(self.energy_cap_dbm)
+
+
+class Protocol(Section):
+    """Settings of the links "time_switching" and "power_splitting"."""
+
+    time_share: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description="Time switching: the frame's share for energy; unset: the best",
+    )
+    peak_power_db: float = Field(
+        0.0, ge=-30, le=60, description="Time switching: the energy signal's limit, over power_dbm"
+    )
+    splitting_ratio: float | None = Field(
+        None, gt=0, lt=1, description="Power splitting: the harvester's share; unset: the best"
+    )
+    cancellation_db: float = Field(
+        20.0,
+        ge=0,
+        le=300,
+        description="Power splitting: of self-interference, after the loop's loss",
+    )

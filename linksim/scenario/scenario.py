@@ -11,7 +11,7 @@ from linksim.scenario.channel import RelayDestination, SourceRelay
 from linksim.scenario.coding import Coding
 from linksim.scenario.core import Antennas, Noise, RunSettings, Source, ValidationSettings
 from linksim.scenario.edits import EditTables, anchored
-from linksim.scenario.energy import Relay, Solver
+from linksim.scenario.energy import Battery, Protocol, Relay, Solver
 from linksim.scenario.ofdm import Ofdm
 from linksim.scenario.problems import describe
 from linksim.scenario.section import Section, plain_key
@@ -32,7 +32,9 @@ class Scenario(Section):
     relay_destination: RelayDestination = Field(default_factory=lambda: RelayDestination())
     noise: Noise = Field(default_factory=lambda: Noise())
     relay: Relay = Field(default_factory=lambda: Relay())
+    battery: Battery = Field(default_factory=lambda: Battery())
     solver: Solver = Field(default_factory=lambda: Solver())
+    protocol: Protocol = Field(default_factory=lambda: Protocol())
     coding: Coding = Field(default_factory=lambda: Coding())
     run: RunSettings = Field(default_factory=lambda: RunSettings())
     validation: ValidationSettings = Field(default_factory=lambda: ValidationSettings())

@@ -1,0 +1,147 @@
+"""The parts of a relay that decodes each stream before it forwards it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from blocks.coding.codec import Verdicts
+from blocks.mimo import Modes
+from blocks.mimo.matrices import MatrixBlock
+from linksim.graph import Block, Grid, Loading, Measurement, Sinr, StreamGains
+from linksim.power import Allocation
+from linksim.units import Floats
+
+__all__: list[str] = []  # they make sense only together, as the link "decode_forward"
+
+_FAINTEST_SINR = 1e-12  # under this, a stream counts as off
+
+
+class HopSinrs(NamedTuple):
+    worse: Sinr
+    first: Sinr
+    second: Sinr
+
+
+@dataclass
+class DecodedSinr(Block):
+    """The analytic SINR of each hop. A stream carries what its worse hop can."""
+
+    def work(self, first: Modes, second: Modes, allocation: Allocation) -> HopSinrs:
+        u = first.gain * allocation.p_id / first.noise_w
+        v = second.gain * allocation.p_relay / second.noise_w
+        worse = np.minimum(u, v)
+        return HopSinrs(np.where(worse > _FAINTEST_SINR, worse, 0.0), u, v)
+
+
+def _decisions(snr: Floats, bits: int) -> Floats:
+    """P(level decided | level sent) on one axis of square QAM: (stream, sent, decided)."""
+    from scipy.special import ndtr
+
+    levels = 2 ** (bits // 2)
+    half_spacing = np.sqrt(3 * snr / (levels**2 - 1))  # in noise deviations
+    tails = ndtr(-half_spacing[:, None] * np.arange(1, 2 * levels + 1, 2))
+    # beyond[n] is the chance of an error of n levels or more in one given direction.
+    beyond = np.column_stack([1 - tails[:, 0], tails])
+    steps = np.abs(np.arange(levels)[:, None] - np.arange(levels))
+    outermost = np.isin(np.arange(levels), (0, levels - 1))
+    return beyond[:, steps] - beyond[:, steps + 1] * ~outermost
+
+
+def _decision_energy(first: Sinr, loading: Loading) -> Floats:
+    """The mean energy of the relay's decisions. Noise pushes them outwards, so it exceeds 1."""
+    energy = np.ones(loading.shape)
+    for bits in map(int, np.unique(loading[loading > 0])):
+        levels = 2 ** (bits // 2)
+        squares = np.arange(1 - levels, levels, 2) ** 2.0
+        chances = _decisions(first[loading == bits], bits).mean(axis=1)
+        energy[loading == bits] = chances @ squares / squares.mean()
+    return energy
+
+
+class HopGains(NamedTuple):
+    second: StreamGains
+    first: StreamGains
+    decisions: StreamGains
+
+
+@dataclass
+class DecodedGains(Block):
+    """Each hop's amplitude gain, and the rms value of the points that the relay decides on.
+
+    Without `loading`, the relay is taken to decide without error.
+    """
+
+    def work(
+        self,
+        first: Modes,
+        second: Modes,
+        allocation: Allocation,
+        sinr: Sinr,
+        loading: Loading | None = None,
+    ) -> HopGains:
+        snr = first.gain * allocation.p_id / first.noise_w
+        rms = np.ones(sinr.shape) if loading is None else np.sqrt(_decision_energy(snr, loading))
+        onward = np.sqrt(second.gain * allocation.p_relay) / rms * (sinr > 0)
+        inward = np.sqrt(first.gain * allocation.p_id) * (sinr > 0)
+        return HopGains(onward.astype(complex), inward.astype(complex), rms.astype(complex))
+
+
+@dataclass
+class RelayPrecoder(MatrixBlock):
+    """Send unit-energy streams along the second hop's modes: right·diag(√p_relay)."""
+
+    def start(self, modes: Modes, allocation: Allocation) -> None:
+        self._use(modes.right * np.sqrt(allocation.p_relay)[:, None])
+
+
+@dataclass
+class DecisionBerTheory(Block):
+    """The exact bit error rate after two hard decisions, at the relay and at the destination."""
+
+    def work(self, first: Sinr, second: Sinr, loading: Loading) -> None:
+        self._loading, self._errors_per_symbol = loading, 0.0
+        second = second / _decision_energy(first, loading)
+        for bits in map(int, np.unique(loading[loading > 0])):
+            chosen, levels = loading == bits, np.arange(2 ** (bits // 2))
+            both = _decisions(first[chosen], bits) @ _decisions(second[chosen], bits)
+            gray = levels ^ (levels >> 1)
+            wrong_bits = np.bitwise_count(gray[:, None] ^ gray)
+            self._errors_per_symbol += 2 * float(np.sum(both * wrong_bits)) / levels.size
+
+    def finish(self) -> Measurement:
+        bits = int(self._loading.sum(dtype=np.int64))
+        values = {"ber.analytic": self._errors_per_symbol / bits} if bits else {}
+        return Measurement(values, arrays={"streams.bits": self._loading})
+
+
+class Crossing(NamedTuple):
+    received: Grid
+    sent: Grid
+
+
+@dataclass
+class WorseHop(Block):
+    """For a meter: each stream's symbols at the two ends of the hop that limits it.
+
+    Where the hops are equally good they take turns by subcarrier, so that both are measured.
+    """
+
+    def start(self, first: Sinr, second: Sinr) -> None:
+        odd = np.arange(len(first))[:, None] % 2 == 1
+        use_first = np.where(np.isclose(first, second, rtol=1e-4, atol=0), odd, first < second)
+        self._use_first = use_first.T[:, None]
+
+    def work(self, at_relay: Grid, sent: Grid, at_destination: Grid, relayed: Grid) -> Crossing:
+        return Crossing(
+            np.where(self._use_first, at_relay, at_destination),
+            np.where(self._use_first, sent, relayed),
+        )
+
+
+@dataclass
+class BothPassed(Block):
+    """A transport block arrives only if the relay and the destination both decoded it."""
+
+    def work(self, at_relay: Verdicts, at_destination: Verdicts) -> Verdicts:
+        return at_relay & at_destination

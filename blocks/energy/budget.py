@@ -1,0 +1,73 @@
+"""The ledger's entries as the model gives them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blocks.energy.battery import drawn_w
+from blocks.energy.ledger import entries_w
+from blocks.energy.loop import LoopGain
+from blocks.mimo import Modes
+from linksim.graph import Block, Measurement
+from linksim.power import Allocation, Harvester, LinearHarvester
+from linksim.power.power_splitting import PowerSplit
+from linksim.power.time_switching import TimeSwitch
+
+
+@dataclass
+class EnergyBudget(Block):
+    """The ledger's entries as the model gives them.
+
+    efficiency: of the harvester.
+    loop_gain: the share of its own power that the relay receives again, unless `loop` is wired.
+    harvester: a curve from linksim.power, in place of `efficiency`.
+    amplifier_efficiency: the relay's transmit power over what its amplifier draws.
+    circuit_power_w: drawn besides.
+    """
+
+    efficiency: float = 0.5
+    loop_gain: float = 0.1
+    harvester: Harvester | None = None
+    amplifier_efficiency: float = 1.0
+    circuit_power_w: float = 0.0
+
+    def work(self, first: Modes, allocation: Allocation, loop: LoopGain | None = None) -> None:
+        ofdm = self.context.ofdm
+        loop_w = float(np.sum(allocation.p_relay * (self.loop_gain if loop is None else loop)))
+        source_w = float(np.vdot(first.gain, allocation.p_eh))
+        random_w = allocation.p_relay.sum(axis=1)
+        # Across a symbol's edge, power leaks to frequencies where a multipath channel differs.
+        edge_share = min(1.0, 2 * ofdm.cyclic_prefix / ofdm.symbol_samples)
+        slack = 0.0 if loop is None else edge_share + _correlated_share(first, allocation)
+        if isinstance(allocation, PowerSplit):
+            arriving_w = (first.gain * allocation.p_id).sum(axis=1)
+            source_w, loop_w = allocation.splitting_ratio * np.array([arriving_w.sum(), loop_w])
+            random_w = max(random_w, arriving_w, key=_peak_share)
+            slack += edge_share
+        rectifier = self.harvester or LinearHarvester(self.efficiency)
+        inputs_w = (source_w + loop_w) * np.linspace(0, 3, 601)
+        stretch = allocation.harvest_time if isinstance(allocation, TimeSwitch) else 1.0
+        curve_w = stretch * rectifier.output_w(inputs_w * (1 + 1e-12))
+        sent_w = float(allocation.p_relay.sum())
+        consumed_w = drawn_w(sent_w, self.amplifier_efficiency, self.circuit_power_w)
+        entries = entries_w(source_w, loop_w, float(curve_w[200]), consumed_w, sent_w)
+        arrays = {"random_w": random_w, "slack": np.array(slack)}
+        if self.harvester:
+            arrays["curve_w"] = np.array([inputs_w, curve_w])
+        self._report = Measurement(
+            {f"energy_budget.{key}": value for key, value in entries.items()},
+            arrays={f"energy_budget.{key}": value for key, value in arrays.items()},
+        )
+
+    def finish(self) -> Measurement:
+        return self._report
+
+
+def _peak_share(powers_w: np.ndarray) -> float:
+    return float(powers_w.max() / (powers_w.sum() or 1.0))
+
+
+def _correlated_share(first: Modes, allocation: Allocation) -> float:
+    """The share of the relay's power that is noise. That is correlated between its streams."""
+    noise_w = allocation.p_relay * first.noise_w / (first.gain * allocation.p_id + first.noise_w)
+    return float(noise_w.sum() / (allocation.p_relay.sum() or 1.0))

@@ -1,0 +1,66 @@
+"""The path from the relay's transmit antennas back to its receive antennas."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blocks.mimo import Modes
+from linksim.errors import InputError
+from linksim.graph import Block, Matrices, Measurement, Port, Taps
+from linksim.units import to_db
+
+# The share of each stream's relayed power that comes back, over all receive antennas.
+LoopGain = Annotated[NDArray[np.float64], Port("LoopGain", ("subcarrier", "stream"), np.float64)]
+
+_DECAY_SAMPLES = 3.0
+_OVERSAMPLING = 32
+# Between grid points the response exceeds its sampled peak by under 1 % (Bernstein's inequality).
+_HIGHEST_GAIN = 0.99
+
+
+@dataclass
+class LoopTaps(Block):
+    """Draw a passive multipath MIMO loop: independent Rayleigh taps with powers ∝ exp(−l/3).
+
+    A draw that would return more than it is sent, in any direction, is scaled down.
+
+    antennas: on each side of the relay.
+    taps: one sample apart.
+    gain: the mean share of the sent power that returns.
+    """
+
+    antennas: int = 4
+    taps: int = 4
+    gain: float = 0.1
+
+    def __post_init__(self) -> None:
+        if self.antennas < 1 or self.taps < 1 or not 0 <= self.gain <= 1:
+            raise InputError("a loop needs an antenna, a tap, and a gain from 0 to 1")
+
+    def work(self) -> Taps:
+        powers = np.exp(-np.arange(self.taps) / _DECAY_SAMPLES)
+        powers *= self.gain / (powers.sum() * self.antennas)
+        parts = self.context.rng.standard_normal((self.taps, self.antennas, 2 * self.antennas))
+        taps = parts.view(complex) * np.sqrt(powers / 2)[:, None, None]
+        response = np.fft.fft(taps, 1 + _OVERSAMPLING * (self.taps - 1), axis=0)
+        self._excess = max(np.linalg.matrix_norm(response, ord=2).max() ** 2 / _HIGHEST_GAIN, 1)
+        return taps / np.sqrt(self._excess)
+
+    def finish(self) -> Measurement:
+        report = Measurement({"energy.loop_reduction_db": to_db(float(self._excess))})
+        if self._excess > 1:
+            report.notes.append(
+                "The loop that was drawn would have returned more than the relay sends, so it was "
+                "scaled down: see energy.loop_reduction_db."
+            )
+        return report
+
+
+@dataclass
+class LoopGains(Block):
+    """What returns of each stream that the relay sends along the second hop's modes: ‖L·right‖²."""
+
+    def work(self, loop: Matrices, second: Modes) -> LoopGain:
+        return np.square(np.abs(loop @ second.right)).sum(axis=1)

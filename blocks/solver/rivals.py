@@ -1,0 +1,81 @@
+"""The solvers of the protocols that have a time share or a splitting ratio to choose."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from blocks.energy.loop import LoopGain
+from blocks.mimo import Modes
+from blocks.solver.power import PowerSolver
+from linksim.graph import Matrices, Measurement
+from linksim.power.power_splitting import PowerSplit, power_splitting
+from linksim.power.supply import Supply
+from linksim.power.time_switching import TimeSwitch, time_switching
+
+
+@dataclass
+class TimeSwitchingSolver(PowerSolver):
+    """Choose the share of the frame for energy, and the powers, for a half-duplex relay.
+
+    peak_w: the most power in the energy signal; by default, `budget_w`.
+    time_share: of the frame, for energy; by default the best that a search finds.
+    """
+
+    peak_w: float | None = None
+    time_share: float | None = None
+
+    def work(self, first: Modes, second: Modes) -> TimeSwitch:  # type: ignore[override]
+        problem, limits = self._pose(first, second, None), (self.tolerance, self.max_iterations)
+        self._peak_w = self.budget_w if self.peak_w is None else self.peak_w
+        found = time_switching(problem, self._peak_w, self.time_share, self._method(), *limits)
+        self._allocation = self._found = found
+        return found
+
+    def finish(self) -> Measurement:
+        report = super().finish()
+        report.values["protocol.time_share"] = self._found.time_share
+        if self.time_share is None and self._found.rate_nats:
+            report.values["solver.certified"] = 0.0
+            report.notes.append(
+                "The time share comes from a search and is not certified. The bound holds for "
+                "the powers at that share."
+            )
+        return report
+
+    def _most_input_w(self) -> float:
+        most_w = min(self._peak_w, self.budget_w / 2 / (self.time_share or 1e-9))
+        return Supply(replace(self._problem, budget_w=most_w)).reach_w
+
+
+@dataclass
+class PowerSplittingSolver(PowerSolver):
+    """Choose the harvester's share of the relay's input, and the powers, under self-interference.
+
+    splitting_ratio: the harvester's share; by default the best that a local search finds.
+    """
+
+    splitting_ratio: float | None = None
+
+    def work(  # type: ignore[override]
+        self, first: Modes, second: Modes, leakage: Matrices, loop: LoopGain | None = None
+    ) -> PowerSplit:
+        problem, limits = self._pose(first, second, loop), (self.tolerance, self.max_iterations)
+        gains = np.square(np.abs(leakage))
+        found = power_splitting(problem, gains, self.splitting_ratio, self.method, *limits)
+        self._allocation = self._found = found
+        return found
+
+    def finish(self) -> Measurement:
+        report = super().finish()
+        report.values["protocol.splitting_ratio"] = self._found.splitting_ratio
+        if self.energy_cap_w is not None:
+            report.notes.append("Power splitting has no energy signal, so its cap has no effect.")
+        if not self._found.certified and self._found.rate_nats:
+            report.notes.append(
+                "This allocation is a local optimum and is not certified. The bound is that of a "
+                "relay with no splitting loss and no self-interference."
+            )
+        return report
+
+    def _most_input_w(self) -> float:
+        return self.budget_w / 2 * float(self._problem.gain_sr.max())

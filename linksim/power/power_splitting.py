@@ -1,0 +1,194 @@
+"""Single-phase full duplex: the relay harvests a share ρ of all it receives, and forwards the rest.
+
+What the relay sends returns to its receiver, and couples the streams of each subcarrier. So this
+problem has no one-dimensional structure, and its solution is a local optimum.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linksim.errors import InputError
+from linksim.power.checks import numbers
+from linksim.power.methods import summarise
+from linksim.power.one_budget import Split, one_budget
+from linksim.power.problem import Allocation, Problem, Solution, relay_sinr
+from linksim.power.supply import sustained_w
+from linksim.units import Floats
+
+_LOG_RANGE = 60.0  # of any power, about its starting value
+_MOST_LOG_ODDS = 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class PowerSplit(Allocation):
+    """`p_eh` is zero: the data carries the energy. The bound ignores splitting and interference."""
+
+    splitting_ratio: float
+
+
+def power_splitting(
+    problem: Problem,
+    leakage: Floats,
+    splitting_ratio: float | None = None,
+    method: object = "optimal",
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+) -> PowerSplit:
+    """Maximise the rate, with the source's power at half of `problem.budget_w` all the time.
+
+    The gains have axes (subcarrier, stream). `leakage[k, n, m]` is the power gain from the relay's
+    stream m to its own input on stream n, after cancellation. The relay sends all it can afford.
+    With `method` "equal" all streams get equal powers, and only the ratio is chosen.
+    """
+    if method not in ("optimal", "equal"):
+        raise InputError(f"power splitting takes the method 'optimal' or 'equal', not {method!r}")
+    leakage = numbers("leakage", leakage)
+    if len(problem.shape) != 2 or leakage.shape != (*problem.shape, problem.shape[1]):
+        raise InputError(f"leakage has shape {leakage.shape}, but the gains {problem.shape}")
+    if splitting_ratio is not None and not 0 < splitting_ratio < 1:
+        raise InputError(f"splitting_ratio must be between 0 and 1, not {splitting_ratio}")
+    link = _Link(replace(problem, budget_w=problem.budget_w / 2), leakage)
+    bound, split = link.relaxed()
+    nothing = np.zeros(problem.shape)
+    found, ratio = Solution(nothing, nothing, nothing, [0.0]), splitting_ratio or 0.5
+    if bound > 0:
+        data, relay, ratio = link.start(split if method == "optimal" else None, splitting_ratio)
+        moving = np.append(np.full(2 * np.count_nonzero(relay), method == "optimal"), True)
+        moving[-1] = splitting_ratio is None
+        found, ratio = link.climb(data, relay, ratio, moving, tolerance or 1e-7, max_iterations)
+    sinr = relay_sinr(*link.snrs(found.p_id, found.p_relay, ratio)[:2])
+    return PowerSplit(**vars(summarise(found, sinr, bound)), splitting_ratio=ratio)
+
+
+class _Link:
+    """Here `data` and `relay` are each stream's shares of the source's and the relay's power."""
+
+    def __init__(self, problem: Problem, leakage: Floats) -> None:
+        self.problem, self.leakage = problem, leakage
+
+    def snrs(self, p_id: Floats, p_relay: Floats, ratio: float) -> tuple[Floats, Floats, Floats]:
+        """Each hop's SINR, and the disturbance on the first, as powers before the splitter."""
+        problem = self.problem
+        interference_w = np.einsum("knm,km->kn", self.leakage, p_relay)
+        disturbance_w = problem.noise_relay_w / (1 - ratio) + interference_w
+        return problem.gain_sr * p_id / disturbance_w, problem.snr_rd_per_w * p_relay, disturbance_w
+
+    def relaxed(self) -> tuple[float, Split]:
+        """The optimum if data and harvester both had all the power, and nothing leaked."""
+        problem = self.problem
+        incoming_w = problem.budget_w * problem.gain_sr.max()
+        relay_w = sustained_w(problem, incoming_w, float(np.max(problem.loop_gain)))
+        a, b = (
+            problem.snr_sr_per_w.ravel() * problem.budget_w,
+            problem.snr_rd_per_w.ravel() * relay_w,
+        )
+        bound, odds = np.inf, 1.0
+        for _ in range(6):  # any weighting of the two budgets gives a bound
+            split = one_budget("amplify", a * (1 + odds), b * (1 + 1 / odds), 1e-6, 8)
+            bound = min(bound, split.bound)
+            if not bound:
+                break
+            odds = split.second.sum() / split.first.sum()
+        return bound, split
+
+    def powers(self, data: Floats, relay: Floats, ratio: float) -> tuple[Floats, Floats]:
+        problem = self.problem
+        p_id = problem.budget_w * data
+        incoming_w, loop_gain = np.vdot(problem.gain_sr, p_id), np.sum(problem.loop_gain * relay)
+        return p_id, relay * sustained_w(problem, ratio * incoming_w, ratio * loop_gain)
+
+    def rate(self, data: Floats, relay: Floats, ratio: float) -> float:
+        u, v, _ = self.snrs(*self.powers(data, relay, ratio), ratio)
+        return float(np.log1p(relay_sinr(u, v)).sum())
+
+    def start(self, split: Split | None, ratio: float | None) -> tuple[Floats, Floats, float]:
+        """The best of a few mixtures of `split` with a loud strongest stream, to feed the relay."""
+        problem = self.problem
+        ratios = [ratio] if ratio else [0.1, 0.5, 0.9, 0.999]
+        if split is None:
+            even = (problem.gain_sr > 0) / np.count_nonzero(problem.gain_sr)
+            trials = [(even, even, ratio) for ratio in ratios]
+        else:
+            data, relay = (np.reshape(part / part.sum(), problem.shape) for part in split[:2])
+            loud = np.zeros(problem.shape)
+            loud.flat[problem.gain_sr.argmax()] = 1
+            trials = [
+                (rest * data + (1 - rest) * loud, 0.999 * relay + 0.001 * loud, ratio)
+                for rest in (0.9, 0.5, 0.1, 1e-2, 1e-4)
+                for ratio in ratios
+            ]
+        return max(trials, key=lambda trial: self.rate(*trial))
+
+    def slopes(self, data: Floats, relay: Floats, ratio: float) -> tuple[Floats, Floats, float]:
+        """The rate's derivatives by the logarithms of unnormalised shares, and by ρ's log-odds."""
+        problem = self.problem
+        p_id, p_relay = self.powers(data, relay, ratio)
+        u, v, disturbance_w = self.snrs(p_id, p_relay, ratio)
+        common = relay_sinr(u, v)
+        by_data, by_second = common / (1 + u), common / (1 + v)
+        harm = by_data / disturbance_w
+        by_relay = by_second - p_relay * np.einsum("knm,kn->km", self.leakage, harm)
+        by_ratio = -float(np.sum(harm * problem.noise_relay_w)) * ratio / (1 - ratio)
+
+        # Through the harvest: sent = amplifier·(harvester(ρ·(incoming + returning)) − circuit).
+        incoming_w, returning_w = problem.gain_sr * p_id, problem.loop_gain * p_relay
+        input_w = ratio * (incoming_w.sum() + returning_w.sum())
+        under_w, over_w = problem.rectifier.curve_w(input_w * np.array([1 - 1e-6, 1 + 1e-6]))
+        gain = problem.amplifier_efficiency * (over_w - under_w) / (2e-6 * input_w)
+        net_w = p_relay.sum() - gain * ratio * returning_w.sum()
+        worth = by_relay.sum() * gain / net_w if net_w > 0 else 0.0  # of a watt at the harvester
+        by_data = by_data + worth * ratio * incoming_w
+        by_relay = by_relay + worth * ratio * returning_w
+        by_ratio += worth * input_w * (1 - ratio)
+        return by_data - data * by_data.sum(), by_relay - relay * by_relay.sum(), by_ratio
+
+    def climb(
+        self,
+        data: Floats,
+        relay: Floats,
+        ratio: float,
+        moving: np.ndarray,
+        tolerance: float,
+        max_iterations: int | None,
+    ) -> tuple[Solution, float]:
+        """L-BFGS on the logarithms of the shares that are not zero, and on ρ's log-odds."""
+        from scipy.optimize import minimize
+
+        on, history = relay > 0, [self.rate(data, relay, ratio)]
+        # A variable's curvature is about its hop's part in the rate, and ρ has a part in them all.
+        u, v, _ = self.snrs(*self.powers(data, relay, ratio), ratio)
+        weights = [np.maximum(relay_sinr(u, v) / (1 + snr), 1e-300)[on] for snr in (u, v)]
+        weights[0] = np.maximum(weights[0], 0.1 * data[on] * (1 - data[on]) * weights[1].sum())
+        scale = 1 / np.sqrt(np.append(weights, 0.01 * weights[1].sum()) / max(history[0], 1e-300))
+        origin = np.log(np.concatenate([data[on], relay[on], [ratio / (1 - ratio)]]))
+
+        def point(step: Floats) -> tuple[Floats, Floats, float]:
+            logs = origin + np.clip(moving * scale * step, -_LOG_RANGE, _LOG_RANGE)
+            shares = np.zeros((2, *on.shape))
+            shares[:, on] = np.exp(logs[:-1].reshape(2, -1))
+            odds = np.exp(min(logs[-1], _MOST_LOG_ODDS))
+            return shares[0] / shares[0].sum(), shares[1] / shares[1].sum(), odds / (1 + odds)
+
+        def loss(step: Floats) -> tuple[float, Floats]:
+            trial = point(step)
+            by_data, by_relay, by_ratio = self.slopes(*trial)
+            slopes = np.concatenate([by_data[on], by_relay[on], [by_ratio]])
+            return -self.rate(*trial) / history[0], -scale * moving * slopes / history[0]
+
+        converged = True
+        if history[0] > 0 and moving.any():
+            found = minimize(
+                loss,
+                np.zeros(origin.size),
+                jac=True,
+                method="L-BFGS-B",
+                callback=lambda intermediate_result: history.append(
+                    -intermediate_result.fun * history[0]
+                ),
+                options={"ftol": tolerance, "gtol": 0, "maxiter": max_iterations or 500},
+            )
+            data, relay, ratio = point(found.x)
+            converged = found.status != 1
+        p_id, p_relay = self.powers(data, relay, ratio)
+        return Solution(p_id, np.zeros(on.shape), p_relay, history, converged), float(ratio)
