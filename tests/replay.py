@@ -3,22 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from support import complex_normal
 
-from linksim.graph import Block, Grid, Samples, Taps
-
-
-def gaussian(*shape, seed=0):
-    """Complex Gaussian values of unit power."""
-    parts = np.random.default_rng(seed).standard_normal((*shape, 2)) / np.sqrt(2)
-    return parts.astype(np.float32).view(np.complex64)[..., 0]
+from linksim.graph import Block, Grid, Samples
 
 
-@dataclass
-class Fixed(Block):
-    taps: np.ndarray
-
-    def work(self) -> Taps:
-        return self.taps
+def gaussian(*shape):
+    """The same unit-power complex64 values for the same shape."""
+    return complex_normal(np.random.default_rng(0), *shape).astype(np.complex64)
 
 
 @dataclass

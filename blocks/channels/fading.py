@@ -5,12 +5,7 @@ from numpy.typing import ArrayLike
 
 from blocks.channels.correlation import imetra_roots, square_root
 from blocks.channels.profiles import Profile
-from linksim.units import Complexes, Floats, from_db
-
-
-def path_gain(distance_m: float, exponent: float) -> float:
-    """The power gain of a loss of 30 + 10·β·log10(d) dB."""
-    return from_db(-(30 + 10 * exponent * float(np.log10(distance_m))))
+from linksim.units import Complexes, Floats
 
 
 class Fading:

@@ -1,5 +1,6 @@
 """Opening a recording, SigMF or raw, without reading it all."""
 
+import json
 import math
 import warnings
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from blocks.sdr.formats import SIGMF_SUFFIXES, Format
 from linksim.errors import InputError, import_extra
+from linksim.text import read_text
 
 FULL_SCALE_KEY = "linksim:full_scale"
 OFDM_KEYS = {
@@ -101,11 +103,24 @@ def _open_sigmf(path: Path, version: tuple[int, ...]) -> tuple[Recording, Format
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return _described(path, sigmf.sigmffile.fromfile(str(path)))
+            return _described(path, _sigmf_file(path, sigmf.sigmffile))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except Exception as error:  # on a damaged file the library raises errors of any type
         raise InputError(f"{path}: not a readable SigMF recording ({error})") from error
+
+
+def _sigmf_file(path: Path, library: Any) -> Any:
+    """The library's own reader, but for a description as a text editor may have saved it."""
+    if path.suffix not in SIGMF_SUFFIXES[:2]:
+        return library.fromfile(str(path))
+    description = path.with_suffix(".sigmf-meta")
+    metadata = json.loads(read_text(description))
+    channels = metadata["global"].get("core:num_channels", 1)
+    if not isinstance(channels, int) or channels < 1:
+        raise InputError(f"core:num_channels must be a whole number above zero, not {channels!r}")
+    data = library.get_dataset_filename_from_metadata(description, metadata)
+    return library.SigMFFile(metadata, data)
 
 
 def _described(path: Path, file: Any) -> tuple[Recording, Format]:

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from replay import Fixed, Replay, gaussian
+from replay import Replay, gaussian
 from scipy import special, stats
 
 from blocks.channels.doppler import DopplerFrequencyChannel, DopplerMultipath, MovingTaps
 from blocks.channels.taps import RandomTaps, fading_of
+from blocks.sources import FixedTaps
 from linksim.errors import InputError
 from linksim.graph import Flowgraph
 from linksim.scenario.channel import Hop
@@ -98,7 +99,10 @@ def test_movement_and_a_short_prefix_are_named_as_causes():
 )
 def test_taps_that_do_not_fit_are_refused(shape, cause):
     graph = Flowgraph()
-    sources = graph.add("x", Replay.of(gaussian(1, 37))), graph.add("taps", Fixed(np.ones(shape)))
+    sources = (
+        graph.add("x", Replay.of(gaussian(1, 37))),
+        graph.add("taps", FixedTaps(np.ones(shape))),
+    )
     graph.add("channel", DopplerMultipath(Hop(taps=4, doppler_hz=1)), *sources)
     with pytest.raises(InputError, match=cause):
         graph.run(OFDM, symbols=1)

@@ -91,6 +91,8 @@ def test_a_recording_by_the_sigmf_library_plays(tmp_path, name):
     theirs.add_capture(0)
     theirs.tofile(tmp_path / "x.sigmf-meta")
     theirs.archive(tmp_path / "y.sigmf")
+    description = tmp_path / "x.sigmf-meta"
+    description.write_text(description.read_text(), encoding="utf-8-sig")  # as Notepad saves it
     played, measurement = play(Player(tmp_path / name), symbols=1)
     assert played.tolist() == [[0.5 - 0.25j] * 10]
     assert "recorded with ofdm.bandwidth_hz = 1e+06" in measurement.notes[0]
