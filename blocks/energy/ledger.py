@@ -62,7 +62,13 @@ class Ledger(Block):
         self._entries_w = entries_w(*means_w)
         spread_w = np.sqrt(max(mean_square - self._entries_w["harvested_w"] ** 2, 0))
         values = {f"energy.{key}": power_w for key, power_w in self._entries_w.items()}
-        return Measurement(values, arrays={"energy.harvest_spread_w": np.array(spread_w)})
+        report = Measurement(values, arrays={"energy.harvest_spread_w": np.array(spread_w)})
+        if self._entries_w["consumed_w"] > 1.2 * self._entries_w["harvested_w"]:
+            report.notes.append(
+                "The relay consumed well over what it harvested, so it lived on stored energy. "
+                "battery.capacity_j limits that."
+            )
+        return report
 
     def charts(self) -> list[Chart]:
         powers_uw = [1e6 * self._entries_w[key] for key in _LABELS]

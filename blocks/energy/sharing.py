@@ -53,7 +53,7 @@ class Splitter(Block):
 
 @dataclass
 class Leakage(Block):
-    """From the relay's outgoing streams to its incoming ones: √residual · first.leftᴴ·L·second.right.
+    """From the relay's outgoing streams to its incoming: √residual·first.leftᴴ·L·second.right.
 
     loop_gain: L is its root times the identity, unless `loop` is wired.
     residual: the share of the self-interference's power that cancellation leaves.
@@ -99,9 +99,10 @@ class SplitModes(Block):
                 break
 
         u, v = signal_w / noise_w, second.gain * allocation.p_relay / second.noise_w
-        shares = ((1 - first.noise_w / noise_w) * v / (1 + u + v))[u * v > 0]
+        shares = (1 - first.noise_w / noise_w) * v / (1 + u + v)
         # A share s of QAM in a stream's disturbance narrows its estimates' scatter by up to s².
-        self._not_gaussian = np.square(shares).sum() > 0.3 * np.sqrt(shares.size)
+        # Summed over n subcarriers, that shows once it rivals the √n of chance.
+        self._not_gaussian = np.any(np.square(shares).sum(0) > np.sqrt(np.count_nonzero(v, 0)))
         return replace(first, gain=kept * first.gain, noise_w=noise_w)
 
     def finish(self) -> Measurement | None:

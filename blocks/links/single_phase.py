@@ -17,7 +17,7 @@ _SETTLING_FRAMES = 3
 
 
 def power_splitting(scenario: Scenario) -> Flowgraph:
-    """Full duplex in one phase: a splitter feeds the harvester, and the relay's receiver the rest."""
+    """Full duplex in one phase: a splitter shares the relay's input with its harvester."""
     relay, noise, protocol = scenario.relay, scenario.noise, scenario.protocol
     graph = Flowgraph()
     parts.add_channel_states(graph, scenario)

@@ -64,6 +64,8 @@ class PowerSolver(Block):
             "spectral_efficiency.upper_bound": best.upper_bound_nats / np.log(2) / len(best.p_id),
             "energy.awake": float(best.p_relay.any()),
         }
+        if (self.harvester or self.circuit_power_w) and (input_w := self._most_input_w()):
+            values["energy.reachable_dbm"] = to_dbm(input_w)
         arrays = {
             "streams.p_id_w": best.p_id,
             "streams.p_eh_w": best.p_eh,
@@ -125,12 +127,18 @@ class PowerSolver(Block):
     def _why_silent(self) -> str:
         problem, input_w = self._problem, self._most_input_w()
         if self._allocation.upper_bound_nats > 0:
-            return (
-                "With this solver's allocation the relay sends nothing, so the throughput is zero."
-            )
+            return "This allocation leaves the relay nothing to send, so the throughput is zero."
         if not input_w or not problem.gain_rd.any():
             return "No signal can cross both hops, so the throughput is zero."
-        reach = f"at most {to_dbm(input_w):.0f} dBm reaches its harvester"
-        if problem.rectifier.output_w(input_w) == 0:
-            return f"The relay harvests nothing, so the throughput is zero: {reach}."
-        return f"The relay cannot power its circuits, so the throughput is zero: {reach}."
+        dark = problem.rectifier.output_w(input_w) == 0
+        trouble = "harvests nothing" if dark else "cannot power its circuits"
+        inputs_w = np.geomspace(1e-15, 1e3, 18_001)
+        enough_w = inputs_w[
+            problem.rectifier.output_w(inputs_w) > (not dark) * self.circuit_power_w
+        ]
+        if not enough_w.size:
+            return f"The relay {trouble} at any input, so the throughput is zero."
+        return (
+            f"The relay {trouble}, so the throughput is zero. Its harvester needs "
+            f"{to_dbm(enough_w[0]):.1f} dBm, more than can reach it (energy.reachable_dbm)."
+        )

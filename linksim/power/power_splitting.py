@@ -18,6 +18,7 @@ from linksim.units import Floats
 
 _LOG_RANGE = 60.0  # of any power, about its starting value
 _MOST_LOG_ODDS = 12.0
+_BARRIER = 3e-4  # about the share of the rate that it costs where a threshold binds
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,10 +121,19 @@ class _Link:
             ]
         return max(trials, key=lambda trial: self.rate(*trial))
 
-    def slopes(self, data: Floats, relay: Floats, ratio: float) -> tuple[Floats, Floats, float]:
-        """The rate's derivatives by the logarithms of unnormalised shares, and by ρ's log-odds."""
+    def objective(
+        self, data: Floats, relay: Floats, ratio: float, barrier: float
+    ) -> tuple[float, float, tuple[Floats, Floats, float]]:
+        """The rate; the same with a barrier that keeps clear of the harvester's threshold; and the
+        derivatives of that by the logarithms of unnormalised shares, and by ρ's log-odds.
+        """
         problem = self.problem
         p_id, p_relay = self.powers(data, relay, ratio)
+        incoming_w, returning_w = problem.gain_sr * p_id, problem.loop_gain * p_relay
+        input_w = ratio * (incoming_w.sum() + returning_w.sum())
+        threshold_w = problem.rectifier.sensitivity_w
+        if not p_relay.any() or input_w <= threshold_w:
+            return 0.0, 0.0, (0 * data, 0 * relay, 0.0)
         u, v, disturbance_w = self.snrs(p_id, p_relay, ratio)
         common = relay_sinr(u, v)
         by_data, by_second = common / (1 + u), common / (1 + v)
@@ -132,16 +142,18 @@ class _Link:
         by_ratio = -float(np.sum(harm * problem.noise_relay_w)) * ratio / (1 - ratio)
 
         # Through the harvest: sent = amplifier·(harvester(ρ·(incoming + returning)) − circuit).
-        incoming_w, returning_w = problem.gain_sr * p_id, problem.loop_gain * p_relay
-        input_w = ratio * (incoming_w.sum() + returning_w.sum())
         under_w, over_w = problem.rectifier.curve_w(input_w * np.array([1 - 1e-6, 1 + 1e-6]))
         gain = problem.amplifier_efficiency * (over_w - under_w) / (2e-6 * input_w)
         net_w = p_relay.sum() - gain * ratio * returning_w.sum()
-        worth = by_relay.sum() * gain / net_w if net_w > 0 else 0.0  # of a watt at the harvester
+        repulsion = barrier * threshold_w / (input_w * (input_w - threshold_w))
+        # What a watt more at the harvester is worth, once it has gone round the loop.
+        worth = (by_relay.sum() * gain + repulsion * p_relay.sum()) / net_w if net_w > 0 else 0.0
         by_data = by_data + worth * ratio * incoming_w
         by_relay = by_relay + worth * ratio * returning_w
         by_ratio += worth * input_w * (1 - ratio)
-        return by_data - data * by_data.sum(), by_relay - relay * by_relay.sum(), by_ratio
+        rate = float(np.log1p(common).sum())
+        slopes = by_data - data * by_data.sum(), by_relay - relay * by_relay.sum(), by_ratio
+        return rate, rate + barrier * np.log1p(-threshold_w / input_w), slopes
 
     def climb(
         self,
@@ -154,6 +166,7 @@ class _Link:
     ) -> tuple[Solution, float]:
         """L-BFGS on the logarithms of the shares that are not zero, and on ρ's log-odds."""
         from scipy.optimize import minimize
+        from threadpoolctl import threadpool_limits
 
         on, history = relay > 0, [self.rate(data, relay, ratio)]
         # A variable's curvature is about its hop's part in the rate, and ρ has a part in them all.
@@ -170,24 +183,25 @@ class _Link:
             odds = np.exp(min(logs[-1], _MOST_LOG_ODDS))
             return shares[0] / shares[0].sum(), shares[1] / shares[1].sum(), odds / (1 + odds)
 
+        first_rate = latest_rate = history[0]
+
         def loss(step: Floats) -> tuple[float, Floats]:
-            trial = point(step)
-            by_data, by_relay, by_ratio = self.slopes(*trial)
-            slopes = np.concatenate([by_data[on], by_relay[on], [by_ratio]])
-            return -self.rate(*trial) / history[0], -scale * moving * slopes / history[0]
+            nonlocal latest_rate
+            latest_rate, value, by = self.objective(*point(step), _BARRIER * first_rate)
+            slopes = np.concatenate([by[0][on], by[1][on], [by[2]]])
+            return -value / first_rate, -scale * moving * slopes / first_rate
 
         converged = True
-        if history[0] > 0 and moving.any():
-            found = minimize(
-                loss,
-                np.zeros(origin.size),
-                jac=True,
-                method="L-BFGS-B",
-                callback=lambda intermediate_result: history.append(
-                    -intermediate_result.fun * history[0]
-                ),
-                options={"ftol": tolerance, "gtol": 0, "maxiter": max_iterations or 500},
-            )
+        if first_rate > 0 and moving.any():
+            with threadpool_limits(1):  # on vectors this short, BLAS's threads only get in the way
+                found = minimize(
+                    loss,
+                    np.zeros(origin.size),
+                    jac=True,
+                    method="L-BFGS-B",
+                    callback=lambda _: history.append(latest_rate),
+                    options={"ftol": tolerance, "gtol": 0, "maxiter": max_iterations or 1000},
+                )
             data, relay, ratio = point(found.x)
             converged = found.status != 1
         p_id, p_relay = self.powers(data, relay, ratio)

@@ -9,6 +9,7 @@ import numpy as np
 
 from linksim.errors import InputError
 from linksim.power.checks import number
+from linksim.power.equal import used_subcarriers
 from linksim.power.harvesters import Harvester
 from linksim.power.methods import allocate
 from linksim.power.problem import Allocation, Problem
@@ -66,7 +67,7 @@ def time_switching(
     if method in ("path_following", "dci"):
         raise InputError(f"the method {method!r} is for the two-phase link: use 'optimal'")
     at_peak = Supply(replace(problem, budget_w=peak_w))
-    subcarriers = len(problem.by_subcarrier(problem.gain_sr))
+    subcarriers = np.count_nonzero(used_subcarriers(problem)) or 1
 
     def solve(share: float, tolerance: float | None) -> TimeSwitch:
         # Counting energy per second of one hop gives the two-phase problem back.
@@ -85,7 +86,7 @@ def time_switching(
         p_eh = found.p_eh / stretch
         if p_eh.sum() > peak_w * (1 + 1e-9):  # the excess gave nothing
             p_eh = at_peak.signal(peak_w)
-        return TimeSwitch(**vars(found) | {"p_eh": p_eh}, time_share=share)
+        return TimeSwitch(**vars(replace(found, p_eh=p_eh)), time_share=share)
 
     def loss(log_odds: float) -> float:
         found = solve(1 / (1 + math.exp(-log_odds)), max(tolerance or 0, 1e-5))

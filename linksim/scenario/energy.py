@@ -128,7 +128,7 @@ class Solver(Section):
 
     method: str = Field(
         "optimal",
-        description='optimal; path_following (the paper\'s Algorithm 1); equal; dci; or your own, as "file.py:function"',
+        description='optimal, path_following (Algorithm 1), equal, dci, or "file.py:function"',
     )
     tolerance: float | None = Field(
         None,
