@@ -8,17 +8,23 @@ from blocks.mimo import Modes
 from blocks.mimo.matrices import MatrixBlock
 from linksim.graph import Block, Measurement, Sinr, StreamGains
 from linksim.power import Allocation, relay_sinr
-from linksim.units import Floats
+from linksim.units import Complexes, Floats
 
 __all__ = ["RelayGains", "RelayMatrix", "RelaySinr"]
 
 _FAINTEST_SINR = 1e-12  # under this, a stream counts as off
-_ROUNDING = 1e-13  # the power of float32 rounding through a hop, relative to the signal
+_ROUNDING = 2e-14  # the power of float32 rounding through a hop, relative to the signal
 
 
 def _amplification(first: Modes, allocation: Allocation) -> Floats:
     """The amplitude gain that brings a stream's signal and noise to p_relay."""
     return np.sqrt(allocation.p_relay / (first.gain * allocation.p_id + first.noise_w))
+
+
+def relay_matrices(first: Modes, second: Modes, allocation: Allocation) -> Complexes:
+    """F, with axes (subcarrier, transmit antenna, receive antenna)."""
+    sending = second.right * _amplification(first, allocation)[:, None]
+    return sending @ first.left.conj().mT
 
 
 @dataclass
@@ -29,8 +35,7 @@ class RelayMatrix(MatrixBlock):
     """
 
     def start(self, first: Modes, second: Modes, allocation: Allocation) -> None:
-        sending = second.right * _amplification(first, allocation)[:, None]
-        self._use(sending @ first.left.conj().transpose(0, 2, 1))
+        self._use(relay_matrices(first, second, allocation))
 
 
 @dataclass
@@ -55,11 +60,16 @@ class RelaySinr(Block):
     def finish(self) -> Measurement:
         if not self.context.symbols or not (active := self._sinr > 0).any():
             return Measurement()
-        # Rounding spreads evenly over the band, so it is the weakest streams that feel it.
-        rounding = sum(
-            _ROUNDING * modes.gain[:, 0].mean() * power.mean() / (modes.gain * power)[active]
-            for modes, power in self._hops
-        )
-        if (rounding * self._sinr[active]).max() < 1e-2:
+        # Rounding is relative to the strongest things that share a subcarrier, or the band.
+        (first, p_id), (second, p_relay) = self._hops
+        arriving_w = first.gain * p_id + first.noise_w
+        loudest_gain = (p_relay / arriving_w).max(axis=1, keepdims=True)
+        relayed_w = loudest_gain * arriving_w.sum(axis=1, keepdims=True)
+        rounding = 0.0
+        for modes, power_w, largest_w in ((first, p_id, p_id), (second, p_relay, relayed_w)):
+            local_w = modes.gain[:, :1] * largest_w.max(axis=1, keepdims=True)
+            level_w = np.broadcast_to(np.maximum(local_w, local_w.mean()), active.shape)
+            rounding += _ROUNDING * level_w[active] / (modes.gain * power_w)[active]
+        if np.max(rounding * self._sinr[active]) < 1e-2:
             return Measurement()
         return Measurement(causes=["the SINR is so high that float32 rounding rivals the noise"])

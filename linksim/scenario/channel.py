@@ -147,8 +147,7 @@ class Hop(Section):
             used = _PATH_LOSS_KEYS | _MODEL_KEYS | family
         if self.path_loss_db is not None:
             used -= {"distance_m", "path_loss_exponent"}
-        fields = type(self).model_fields
-        return [k for k in fields if k not in used and getattr(self, k) != fields[k].default]
+        return [key for key in self.changed() if key not in used]
 
 
 class SourceRelay(Hop):

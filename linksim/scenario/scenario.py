@@ -12,10 +12,12 @@ from linksim.scenario.coding import Coding
 from linksim.scenario.core import Antennas, Noise, RunSettings, Source, ValidationSettings
 from linksim.scenario.edits import EditTables, anchored
 from linksim.scenario.energy import Battery, Protocol, Relay, Solver
+from linksim.scenario.estimation import Estimation
 from linksim.scenario.ofdm import Ofdm
 from linksim.scenario.problems import describe
+from linksim.scenario.radios import Radios
 from linksim.scenario.section import Section, plain_key
-from linksim.scenario.sweep import SweepTable
+from linksim.scenario.sweep import Stop, SweepTable
 
 
 class Scenario(Section):
@@ -35,9 +37,12 @@ class Scenario(Section):
     battery: Battery = Field(default_factory=lambda: Battery())
     solver: Solver = Field(default_factory=lambda: Solver())
     protocol: Protocol = Field(default_factory=lambda: Protocol())
+    estimation: Estimation = Field(default_factory=lambda: Estimation())
+    radios: Radios = Field(default_factory=lambda: Radios())
     coding: Coding = Field(default_factory=lambda: Coding())
     run: RunSettings = Field(default_factory=lambda: RunSettings())
     validation: ValidationSettings = Field(default_factory=lambda: ValidationSettings())
+    stop: Stop = Field(default_factory=lambda: Stop())
     blocks: EditTables = Field(default_factory=dict)
     sweep: SweepTable = Field(default_factory=dict)
 
@@ -83,10 +88,15 @@ class Scenario(Section):
 
     def idle_notes(self) -> list[str]:
         """A sentence for each key that was changed, but that the others leave without effect."""
+        idle = {name: getattr(self, name).idle_keys for name in self.sections()}
+        if self.run.mode == "analytic":
+            idle["battery"] = self.battery.changed()
+        if self.link in ("recycling", "no_recycling", "decode_forward"):
+            idle["protocol"] = self.protocol.changed()
         return [
             f"{name}.{key} has no effect with this scenario's other settings."
-            for name in self.sections()
-            for key in getattr(self, name).idle_keys
+            for name, keys in idle.items()
+            for key in keys
         ]
 
     @classmethod

@@ -1,6 +1,6 @@
 """The base of every table in a scenario: strict about meaning, lenient about spelling."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
 
@@ -92,6 +92,12 @@ class Section(BaseModel):
                 raise KeyProblem(key, "is given twice")
             settings[key] = as_meant(key, value, cls.model_fields[key].annotation)
         return settings
+
+    def changed(self, keys: Iterable[str] | None = None) -> list[str]:
+        """Those of `keys`, or of all keys, that differ from their defaults."""
+        fields = type(self).model_fields
+        chosen = fields if keys is None else keys
+        return [key for key in chosen if getattr(self, key) != fields[key].default]
 
     @property
     def idle_keys(self) -> list[str]:
