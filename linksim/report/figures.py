@@ -5,10 +5,13 @@ import math
 LABELS = {
     "spectral_efficiency.analytic": "Spectral efficiency, analytic",
     "spectral_efficiency.measured": "Spectral efficiency, measured",
+    "spectral_efficiency.ideal": "Spectral efficiency, ideal link",
     "spectral_efficiency.upper_bound": "Spectral efficiency, upper bound",
     "solver.gap": "Distance from the bound",
     "solver.iterations": "Solver iterations",
     "throughput.shannon_bps": "Throughput, Shannon",
+    "coding.rate": "Code rate",
+    "throughput.offered_bps": "Payload sent",
     "throughput.goodput_bps": "Goodput",
     "throughput.block_error_rate": "Block error rate",
     "ber.analytic": "Uncoded BER, analytic",
