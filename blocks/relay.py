@@ -70,6 +70,6 @@ class RelaySinr(Block):
             local_w = modes.gain[:, :1] * largest_w.max(axis=1, keepdims=True)
             level_w = np.broadcast_to(np.maximum(local_w, local_w.mean()), active.shape)
             rounding += _ROUNDING * level_w[active] / (modes.gain * power_w)[active]
-        if np.max(rounding * self._sinr[active]) < 1e-2:
+        if np.max(rounding * self._sinr[active]) < 0.1:
             return Measurement()
         return Measurement(causes=["the SINR is so high that float32 rounding rivals the noise"])

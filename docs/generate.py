@@ -1,0 +1,57 @@
+"""Write the two reference pages from the code: `make docs`. A test checks them for drift."""
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from pathlib import Path
+
+from linksim.reference import block_facts, scenario_facts
+from linksim.registry import installed_blocks
+from linksim.scenario.edits import EDIT_KEYS
+
+_GENERATED = "<!-- Generated from the code by `make docs`. -->"
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    lines = [headings, ["---"] * len(headings), *rows]
+    cells = ([cell.replace("|", "\\|").replace("*", "\\*") for cell in line] for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)
+
+
+def scenario_reference() -> str:
+    parts = ["# Scenario reference", _GENERATED]
+    parts += ["Every key is optional. [Scenarios](scenarios.md) explains the file and `--set`."]
+    for table, summary, keys in scenario_facts():
+        rows = [(f"`{k.key}`", f"`{k.default}`", k.allowed, k.meaning) for k in keys]
+        parts += [f"## [{table}]", summary] if table else []
+        parts.append(_table(["Key", "Default", "Allowed", "Meaning"], rows))
+    parts += ["## [blocks.NAME]", "Any other key is a parameter of [the block](own_blocks.md)."]
+    parts.append(_table(["Key", "Meaning"], ((f"`{k}`", v) for k, v in EDIT_KEYS.items())))
+    parts += ["## [sweep]", "Any dotted keys, each with a list of values. See [Sweeps](sweeps.md)."]
+    return "\n\n".join(parts) + "\n"
+
+
+def block_reference() -> str:
+    parts = ["# Block reference", _GENERATED]
+    parts += ["`linksim blocks NAME` shows the same for one block, or for a block of your own."]
+    every = sorted(map(block_facts, installed_blocks().values()), key=lambda facts: facts.module)
+    ours = (facts for facts in every if facts.module.startswith(("blocks.", "linksim")))
+    for module, blocks in groupby(ours, key=lambda facts: facts.module):
+        parts.append(f"## {module}")
+        for facts in blocks:
+            parts += filter(None, [f"### {facts.name}", facts.summary, facts.details.strip()])
+            for direction, label in (("in", "Takes"), ("out", "Gives")):
+                ports = [f"`{port[1]}`: {port[2]}" for port in facts.ports if port[0] == direction]
+                parts += [f"{label} {'; '.join(ports)}."] if ports else []
+            if facts.parameters:
+                rows = [
+                    (f"`{name}`", f"`{value}`", *rest) for name, value, *rest in facts.parameters
+                ]
+                parts.append(_table(["Parameter", "Default", "Unit", "Meaning"], rows))
+    return "\n\n".join(parts) + "\n"
+
+
+PAGES = {"scenario_reference.md": scenario_reference, "block_reference.md": block_reference}
+
+if __name__ == "__main__":
+    for name, write in PAGES.items():
+        Path(__file__).with_name(name).write_text(write(), encoding="utf-8")
