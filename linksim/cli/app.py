@@ -10,6 +10,7 @@ import typer
 from linksim.cli.inspect import blocks, graph, init
 from linksim.cli.report import report
 from linksim.cli.run import run
+from linksim.cli.sweep import sweep
 from linksim.errors import InputError
 from linksim.version import __version__
 
@@ -20,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (run, report, init, blocks, graph):
+for _command in (run, sweep, report, init, blocks, graph):
     app.command()(_command)
 
 

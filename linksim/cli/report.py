@@ -15,9 +15,14 @@ def report(
     """Draw a stored result's report and plots again."""
     from linksim.report.run import write_run_report
     from linksim.result import RESULT_FILE, Result
+    from linksim.sweep import load_sweep
+    from linksim.sweep.folder import MANIFEST_FILE
+    from linksim.sweep.outputs import write_outputs
 
     if (folder / RESULT_FILE).exists():
         write_run_report(Result.load(folder), folder)
+    elif (folder / MANIFEST_FILE).exists():
+        write_outputs(load_sweep(folder))
     else:
         raise InputError(f"{folder} holds no result of `linksim run` or `linksim sweep`")
     console().print(f"Report: {folder / 'report.html'}", soft_wrap=True)

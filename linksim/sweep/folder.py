@@ -1,0 +1,129 @@
+"""A sweep's folder: one writer at a time, and one scenario for ever."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from linksim.errors import InputError
+from linksim.result import RESULT_FILE
+from linksim.scenario import Scenario
+from linksim.scenario.files import tables_to_toml, toml_value
+from linksim.storage import FORMAT, make_folder, read_json, to_json, write_whole
+from linksim.sweep.files import map_paths
+from linksim.sweep.plan import Plan, as_json, flattened
+from linksim.sweep.store import STORE_FILE, Store, open_store
+from linksim.version import __version__
+
+MANIFEST_FILE = "sweep.json"
+SCENARIO_FILE = "resolved_scenario.toml"
+SUMMARY_FILE = "summary.csv"
+MATLAB_FILE = "results.mat"
+REPORT_FILE = "report.html"
+
+_LOCK_FILE = ".lock"
+_FREE_TO_CHANGE = ("run.realizations", "validation.strict", "stop.")  # they alter no realization
+_MOST_LISTED = 6
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """SQLite's lock works on every system, and ends with its process, however that ends."""
+    try:
+        connection = sqlite3.connect(folder / _LOCK_FILE, timeout=0, isolation_level=None)
+    except sqlite3.Error as error:
+        raise InputError(f"cannot write to {folder}: {error}") from error
+    with closing(connection):
+        try:
+            connection.execute("PRAGMA journal_mode = OFF")
+            connection.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise InputError(f"another sweep is writing to {folder}") from None
+            raise InputError(f"cannot lock {folder}: {error}") from error
+        yield
+
+
+def check_vacant(folder: Path) -> None:
+    """Refuse a folder where a new sweep would overwrite something."""
+    make_folder(folder)
+    if (folder / RESULT_FILE).exists():
+        raise InputError(f"{folder} holds a run: choose another folder for this sweep")
+    if not (folder / MANIFEST_FILE).exists():
+        for name in (SUMMARY_FILE, MATLAB_FILE, REPORT_FILE, SCENARIO_FILE, STORE_FILE):
+            if (folder / name).exists():
+                raise InputError(f"{folder} has a {name} but no {MANIFEST_FILE}: choose another")
+
+
+@contextmanager
+def claimed(folder: Path, plan: Plan) -> Iterator[Store]:
+    """Begin a sweep in a folder that is locked, or go on with the same one."""
+    manifest = _manifest(plan)
+    stored = read_manifest(folder) if (folder / MANIFEST_FILE).exists() else None
+    if stored and _holds_work(folder):
+        if changes := _changes(stored["identity"], manifest["identity"]):
+            listed = "".join(f"\n  {change}" for change in changes[:_MOST_LISTED])
+            raise InputError(
+                f"{folder} holds a different sweep, and was left as it is:{listed}\n"
+                "Choose another folder, or delete this one."
+            )
+        manifest["versions"] = list(dict.fromkeys([*stored["versions"], __version__]))
+    write_whole(folder / MANIFEST_FILE, to_json(manifest, indent=1))
+    write_whole(folder / SCENARIO_FILE, tables_to_toml(manifest["scenario"]))
+    with open_store(folder, create=True) as store:
+        yield store
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    manifest = read_json(path := folder / MANIFEST_FILE)
+    kinds = {"scenario": dict, "axes": dict, "identity": dict, "versions": list, "notes": list}
+    for key, kind in kinds.items():
+        if not isinstance(manifest.get(key), kind):
+            raise InputError(f"{path} is damaged: it lacks {key!r}")
+    return manifest
+
+
+def _holds_work(folder: Path) -> bool:
+    with open_store(folder, create=True) as store:
+        return not store.is_empty()
+
+
+def _manifest(plan: Plan) -> dict[str, Any]:
+    first = plan.points[0]
+    # Seen from the first point, where paths are absolute and the blocks' parameters are checked.
+    tables = first.scenario.to_tables() | {"blocks": as_json(first.tables.get("blocks", {}))}
+    identity = flattened(tables) | {f"sweep.{key}": values for key, values in plan.axes.items()}
+    identity = {"sweep": list(plan.axes)} | map_paths(identity, plan.files.fingerprint)
+    for key in flattened(first.swept):
+        identity.pop(key, None)
+    manifest = {
+        "format": FORMAT,
+        "version": __version__,
+        "versions": [__version__],
+        "seed": plan.scenario.seed,
+        "axes": plan.axes,
+        "notes": plan.notes,
+        "scenario": plan.scenario.to_tables() | {"blocks": plan.blocks, "sweep": plan.axes},
+        "files": plan.files.digests,
+        "identity": {k: v for k, v in identity.items() if not k.startswith(_FREE_TO_CHANGE)},
+    }
+    return dict(json.loads(to_json(manifest)))
+
+
+def _changes(stored: dict[str, Any], now: dict[str, Any]) -> list[str]:
+    """A key that is newer than the folder had its default there."""
+    defaults = json.loads(to_json(flattened(Scenario().to_tables())))
+    changes = []
+    for key in stored | now:
+        before, after = (table.get(key, defaults.get(key)) for table in (stored, now))
+        is_swept = any(f"sweep.{key}" in table for table in (stored, now))
+        if before == after or is_swept:
+            continue
+        texts = [toml_value(value) for value in (before, after)]
+        if all("sha256:" in text for text in texts):
+            changes.append(f"{key} names another file, or the contents have changed")
+        else:
+            changes.append(f"{key} was {texts[0]:.80}, and is now {texts[1]:.80}")
+    return changes

@@ -1,0 +1,110 @@
+"""Swept keys, their values and figures, in the words of a plot."""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from linksim.errors import InputError
+from linksim.report.figures import LABELS, unit_of
+from linksim.sweep.files import map_paths
+
+_KEYS = {
+    "source.power_dbm": "Power budget",
+    "relay.loop_loss_db": "Self-loop path loss",
+    "relay.efficiency": "Harvester efficiency",
+    "source_relay.distance_m": "Source-relay distance",
+    "source_relay.rician_k_db": "Rician factor",
+    "relay_destination.distance_m": "Relay-destination distance",
+    "ofdm.subcarriers": "Subcarriers",
+    "solver.method": "Solver",
+}
+_METHODS = {
+    "equal": "Equal power",
+    "path_following": "Algorithm 1",
+    "optimal": "Optimum",
+    "dci": "DCI",
+}
+_FIGURES = {"spectral_efficiency": "Spectral efficiency", "iterations": "Solver iterations"}
+
+
+def with_unit(words: str, key: str) -> str:
+    return f"{words} ({unit})" if (unit := unit_of(key)) else words
+
+
+def of_key(key: str) -> str:
+    return with_unit(_KEYS[key], key) if key in _KEYS else key.removeprefix("blocks.")
+
+
+def of_figure(figure: str, percentile: float | None = None) -> str:
+    words = _FIGURES.get(figure) or LABELS.get(figure, figure)
+    return words if percentile is None else f"{words} at {percentile:g} % outage"
+
+
+def of_curve(swept: Mapping[str, Any]) -> str:
+    return ", ".join(_setting(key, value) for key, value in swept.items())
+
+
+def spelt(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} = {spelt(item)}" for key, item in value.items())
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def _setting(key: str, value: Any) -> str:
+    if key == "solver.method" and value in _METHODS:
+        return _METHODS[value]
+    if isinstance(value, Mapping) or (isinstance(value, str) and value != "none"):
+        return spelt(value)
+    if key in _KEYS and unit_of(key) and value is not None:
+        return f"{_KEYS[key]} {spelt(value)} {unit_of(key)}"
+    return f"{key.removeprefix('blocks.')} = {spelt(value)}"
+
+
+def shortened(values: list[Any]) -> list[Any]:
+    """Paths without the folders that they have in common."""
+    folders: list[str] = []
+
+    def note(path: str) -> str:
+        folders.append(str(PurePath(path).parent))
+        return path
+
+    map_paths(values, note)
+    if not folders:
+        return values
+    return list(map_paths(values, lambda path: os.path.relpath(path, os.path.commonpath(folders))))
+
+
+def is_numeric(values: list[Any]) -> bool:
+    return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+
+
+def main_key(axes: Mapping[str, list[Any]]) -> str:
+    """The one to plot against: the numeric key with the most values."""
+    return max(axes, key=lambda key: (is_numeric(axes[key]) and len(axes[key]) > 1, len(axes[key])))
+
+
+def is_geometric(values: list[Any]) -> bool:
+    """Whether the values are spread more evenly on a logarithmic axis, and widely."""
+    if len(values) < 3 or not is_numeric(values) or not max(values) >= 30 * min(values) > 0:
+        return False
+    steps, ratios = np.diff(sorted(values)), np.diff(np.log(sorted(values)))
+    return bool(ratios.max() / ratios.sum() < steps.max() / steps.sum())
+
+
+def place_of(key: str, wanted: Any, values: list[Any]) -> int:
+    """Where a value lies among a key's, allowing for rounding and for a path's folders."""
+    if wanted in values:
+        return values.index(wanted)
+    for place, value in enumerate(values):
+        if is_numeric([wanted, value]) and math.isclose(wanted, value):
+            return place
+        if isinstance(wanted, str | PurePath) and f"/{wanted}".endswith(f"/{spelt(value)}"):
+            return place
+    listed = ", ".join(map(spelt, values))
+    raise InputError(f"{key} was not swept over {wanted!r}, but over: {listed:.200}")

@@ -1,0 +1,168 @@
+"""From a scenario to its points, each checked before anything runs."""
+
+import itertools
+import shlex
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from linksim.errors import InputError
+from linksim.limits import memory_bytes
+from linksim.link import Link
+from linksim.scenario import Scenario
+from linksim.scenario.edits import EDIT_KEYS
+from linksim.scenario.files import toml_value
+from linksim.scenario.section import plain_key
+from linksim.storage import plain
+from linksim.sweep.files import Files, map_paths
+
+MAX_DRAWS = 10**8  # points × realizations
+
+_SUMMARY_BYTES = 512  # for each realization of the one point that is being summarised
+
+
+@dataclass(frozen=True)
+class Point:
+    scenario: Scenario
+    tables: dict[str, Any]  # the keys that were set, with every path absolute
+    swept: dict[str, Any]  # the swept keys' values, in their checked form
+
+
+class Plan:
+    """The points are all combinations of the swept values; the last key changes fastest."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.files = scenario, Files()
+        base = Scenario.from_tables(
+            scenario.model_dump(exclude_unset=True, exclude={"sweep"}), None, scenario.folder
+        )
+        written = list(combinations(scenario.sweep))
+        scenarios = [_changed(base, swept) for swept in written]
+        _check_size(scenarios)
+        self.points = [self._point(*pair) for pair in zip(scenarios, written, strict=True)]
+        self.axes: dict[str, list[Any]] = {}
+        stride = len(self.points)
+        for key, values in scenario.sweep.items():
+            stride //= len(values)
+            self.axes[key] = [self.points[n * stride].swept[key] for n in range(len(values))]
+            spelt = [toml_value(value) for value in self.axes[key]]
+            if len(set(spelt)) < len(spelt):
+                twice = next(value for n, value in enumerate(spelt) if value in spelt[:n])
+                raise InputError(f"sweep.{key}: {twice} is given twice")
+
+    @property
+    def notes(self) -> list[str]:
+        """About the keys that have no effect at any point."""
+        each = [point.scenario.idle_notes() for point in self.points]
+        return [note for note in each[0] if all(note in notes for notes in each)]
+
+    @property
+    def blocks(self) -> dict[str, Any]:
+        """The scenario's `[blocks]`, with paths that hold from any folder."""
+        resolved = self.points[0].tables.get("blocks", {})
+        return {
+            name: as_json(table | {key: resolved[name][key] for key in table})
+            for name, table in self.scenario.blocks.items()
+        }
+
+    def _point(self, scenario: Scenario, written: dict[str, Any]) -> Point:
+        try:
+            graph = Link(scenario).graph
+        except InputError as error:
+            raise _blamed(error, written) from error
+        tables = scenario.model_dump(exclude_unset=True)
+        blocks = tables.get("blocks", {})
+        map_paths(tables | {"blocks": None}, self.files.add)
+        for name, table in blocks.items():
+            # Only the block knows its parameters' types, and which of its files it writes.
+            for key in table:
+                checked = getattr(graph[name], plain_key(key), None)
+                if key not in EDIT_KEYS and isinstance(checked, Path | int | float):
+                    table[key] = str(checked) if isinstance(checked, Path) else checked
+                if plain_key(key) not in getattr(graph[name], "writes", ()):
+                    map_paths(table[key], self.files.add)
+        resolved = scenario.to_tables()
+        resolved["blocks"] = as_json(blocks)
+        swept = {key: _checked_value(resolved, key, value) for key, value in written.items()}
+        return Point(scenario, tables, swept)
+
+
+def combinations(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    for values in itertools.product(*axes.values()):
+        yield dict(zip(axes, values, strict=True))
+
+
+def flattened(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in tables.items():
+        is_table = isinstance(value, Mapping)
+        flat |= flattened(value, f"{prefix}{key}.") if is_table else {f"{prefix}{key}": value}
+    return flat
+
+
+def describe(swept: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {toml_value(value)}" for key, value in flattened(swept).items())
+
+
+def replay(swept: Mapping[str, Any], realization: int, file: Path | None) -> str:
+    """What to type to run one realization alone: a command, or without a file, Python."""
+    settings = flattened(swept)
+    if file is None:
+        return f"Link(scenario.with_settings({settings!r})).realize({realization})"
+    settings |= {"run.first_realization": realization, "run.realizations": 1}
+    words = ["linksim", "run", str(file)]
+    for key, value in settings.items():
+        is_word = isinstance(value, str) and value.isidentifier()
+        words += ["--set", f"{key}={value if is_word else toml_value(value)}"]
+    return shlex.join(words)
+
+
+def _changed(base: Scenario, swept: dict[str, Any]) -> Scenario:
+    try:
+        return base.with_settings(flattened(swept))
+    except InputError as error:
+        raise _blamed(error, swept) from None
+
+
+def _blamed(error: InputError, swept: dict[str, Any]) -> InputError:
+    return (
+        InputError(f"{error}\n(at the sweep's point {describe(as_json(swept))})")
+        if swept
+        else error
+    )
+
+
+def _check_size(scenarios: list[Scenario]) -> None:
+    counts = [scenario.run.realizations for scenario in scenarios]
+    if sum(counts) > MAX_DRAWS:
+        raise InputError(
+            f"run.realizations: {len(counts):,} points make {sum(counts):,} realizations in all; "
+            f"the limit is {MAX_DRAWS:,}"
+        )
+    if max(counts) * _SUMMARY_BYTES > memory_bytes():
+        raise InputError(f"run.realizations: the values of {max(counts):,} would not fit in memory")
+    for scenario in scenarios:
+        stop, most = scenario.stop, scenario.run.realizations
+        if stop.has_target and most == 1:
+            raise InputError(
+                "run.realizations is 1, so [stop] could never apply: set it to the most that a "
+                "point may take"
+            )
+
+
+def as_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: as_json(item) for key, item in value.items()}
+    if isinstance(value := plain(value), list):
+        return [as_json(item) for item in value]
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+def _checked_value(tables: Any, key: str, written: Any) -> Any:
+    for part in key.split("."):
+        known = tables.items() if isinstance(tables, dict) else ()
+        tables = next((item for name, item in known if plain_key(name) == plain_key(part)), None)
+    if isinstance(written, Mapping):
+        return {name: _checked_value(tables, name, item) for name, item in written.items()}
+    return tables

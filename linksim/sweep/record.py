@@ -1,0 +1,43 @@
+"""What is kept of one realization at one point."""
+
+from collections.abc import Collection, Iterable
+from enum import IntEnum
+from typing import NamedTuple
+
+ERRORS, TRIALS = ":errors", ":trials"  # a rate is kept as two columns with these endings
+
+# Short names, for the first of these figures that a point has.
+ALIASES = {
+    "spectral_efficiency": ("spectral_efficiency.measured", "spectral_efficiency.analytic"),
+    "iterations": ("solver.iterations",),
+}
+
+
+class Agreement(IntEnum):
+    UNCHECKED = 0
+    AGREES = 1
+    EXPLAINED = 2  # differs from the theory, for a known cause
+    DIFFERS = 3
+
+
+class Draw(NamedTuple):
+    """One realization at one point. `number` counts from `run.first_realization`."""
+
+    number: int
+    point: int
+
+
+class Record(NamedTuple):
+    draw: Draw
+    columns: tuple[str, ...]
+    numbers: bytes  # a little-endian float64 for each column
+    agreement: int
+    remarks: tuple[tuple[str, str], ...] = ()  # kind ("note", "cause" or "mismatch") and text
+
+
+def figures_in(columns: Iterable[str]) -> list[str]:
+    return [name.removesuffix(ERRORS) for name in columns if not name.endswith(TRIALS)]
+
+
+def meant_by(figure: str, figures: Collection[str]) -> str | None:
+    return next((name for name in ALIASES.get(figure, (figure,)) if name in figures), None)

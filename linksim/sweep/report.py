@@ -1,0 +1,199 @@
+"""A sweep's page, its plots, and its table for people."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from linksim.chart import Chart, Series
+from linksim.report.figures import unit_of, with_unit
+from linksim.report.page import render_page
+from linksim.report.plots import save_chart
+from linksim.scenario.files import tables_to_toml
+from linksim.storage import FORMAT, write_whole
+from linksim.sweep import labels
+from linksim.sweep.folder import REPORT_FILE
+from linksim.sweep.intervals import Estimate
+from linksim.sweep.plan import combinations
+from linksim.sweep.record import meant_by
+from linksim.sweep.result import SweepResult
+
+_PLOTS_FOLDER = "plots"
+_MOST_CURVES = 8  # the colours there are
+_MOST_PANELS = 4
+_MOST_OWN_FIGURES = 6
+_MOST_ROWS = 500
+_OUTAGE_PERCENT = 5
+# Each figure worth a plot, and what the theory predicts for it.
+_PLOTTED = {
+    "spectral_efficiency": "spectral_efficiency.analytic",
+    "throughput.goodput_bps": None,
+    "throughput.block_error_rate": None,
+    "ber.measured": "ber.analytic",
+    "energy.harvested_w": "energy_budget.harvested_w",
+    "iterations": None,
+}
+
+
+def write_report(result: SweepResult) -> None:
+    charts = dict(_charts(result))
+    for stem, chart in charts.items():
+        save_chart(chart, result.folder / _PLOTS_FOLDER / stem, title=False)
+    headings, rows = headline_table(result, _MOST_ROWS)
+    page = render_page(
+        "sweep.html",
+        result=result,
+        setting=setting_line(result),
+        plots=list(charts.values()),
+        headings=headings,
+        rows=rows,
+        scenario_toml=tables_to_toml(result.scenario),
+        version=result.version,
+        seed=result.scenario["seed"],
+        format=FORMAT,
+    )
+    write_whole(result.folder / REPORT_FILE, page)
+
+
+def setting_line(result: SweepResult) -> str:
+    counts = [row["realizations"] for row in result.rows]
+    draws = f"{min(counts):,}" + (f" to {max(counts):,}" if max(counts) > min(counts) else "")
+    mode = [] if "run.mode" in result.axes else [f"{result.scenario['run']['mode']} mode"]
+    points = f"{len(counts):,} point{'s' * (len(counts) > 1)}"
+    return " · ".join([points, f"{draws} realization{'s' * (max(counts) != 1)} each", *mode])
+
+
+def headline_table(result: SweepResult, most_rows: int) -> tuple[list[str], list[list[str]]]:
+    columns: list[tuple[str, float | None]] = [(figure, None) for figure in _shown_figures(result)]
+    if meant_by("spectral_efficiency", result.figures):
+        columns.insert(1, ("spectral_efficiency", _OUTAGE_PERCENT))
+    headings = [
+        f"At {percent} % outage" if percent else _heading(figure) for figure, percent in columns
+    ]
+    rows = [
+        [
+            *map(labels.spelt, point.values()),
+            f"{row['realizations']:,}",
+            *(_cell(result, key, result.estimate(key, point, p), p) for key, p in columns),
+        ]
+        for point, row in zip(result.points[:most_rows], result.rows, strict=False)
+    ]
+    return [*result.axes, "Draws", *headings], rows
+
+
+def _heading(figure: str) -> str:
+    words = labels.of_figure(figure).removesuffix(", measured")
+    return labels.with_unit(words, figure) if figure == "spectral_efficiency" else words
+
+
+def _cell(result: SweepResult, figure: str, estimate: Estimate, percent: float | None) -> str:
+    value, low, high = estimate
+    if math.isnan(value):
+        return "–"
+    if figure in result.error_rates and not value:
+        return f"0 (< {high:.2g})"
+    if percent or figure in result.error_rates:
+        digits = ".2f" if percent else ".2e"
+        ends = " to ".join("?" if math.isnan(end) else format(end, digits) for end in (low, high))
+        return format(value, digits) + ("" if ends == "? to ?" else f" ({ends})")
+    if not 0 < (width := estimate.half_width) < math.inf:
+        return f"{value:.5g}" if figure == "spectral_efficiency" else with_unit(figure, value)
+    if value and unit_of(figure) in ("W", "bit/s", "Hz", "J", "s"):
+        return f"{with_unit(figure, value)} ± {100 * width / abs(value):.2g} %"
+    decimals = max(0, 1 - math.floor(math.log10(width)))
+    return (
+        f"{value:.{decimals}f} ± {width:.{decimals}f}"
+        if decimals < 7
+        else f"{value:.5g} ± {width:.2g}"
+    )
+
+
+def _shown_figures(result: SweepResult) -> list[str]:
+    """The usual ones, and those of the blocks that the scenario adds or sweeps."""
+    swept = [key.split(".")[1] for key in result.axes if key.startswith("blocks.")]
+    blocks = tuple(f"{name}." for name in (*result.scenario["blocks"], *swept))
+    own = [key for key in result.figures if key.startswith(blocks) and key not in _PLOTTED]
+    usual = [figure for figure in _PLOTTED if meant_by(figure, result.figures)]
+    methods = result.axes.get("solver.method", [result.scenario["solver"]["method"]])
+    if "iterations" in usual and set(map(str, methods)) <= {"optimal", "equal"}:
+        usual.remove("iterations")
+    return [*usual, *own[:_MOST_OWN_FIGURES]]
+
+
+def _charts(result: SweepResult) -> Iterator[tuple[str, Chart]]:
+    """With their files' names."""
+    has_efficiency = meant_by("spectral_efficiency", result.figures)
+    if result.axes and result.figures:
+        against, panels = _panels(result)
+        plots: list[tuple[str, float | None]] = [(key, None) for key in _shown_figures(result)]
+        if has_efficiency and max(row["realizations"] for row in result.rows) >= 20:
+            plots.insert(1, ("spectral_efficiency", _OUTAGE_PERCENT))
+        for (figure, percent), (number, where) in itertools.product(plots, enumerate(panels, 1)):
+            chart = _chart(result, figure, against, where, percent)
+            stem = re.sub(r"[^A-Za-z0-9]+", "_", figure)[:100] + ("_outage" if percent else "")
+            if where:
+                chart.title += f": {labels.of_curve(where)}"
+            yield stem + (f"_{number}" if where else ""), chart
+    if has_efficiency:
+        yield "spectral_efficiency_distribution", _distribution(result)
+
+
+def _panels(result: SweepResult) -> tuple[str, list[dict[str, Any]]]:
+    """Fix the longest of the other keys, until the curves of one plot can be told apart."""
+    against = labels.main_key(result.axes)
+    free = {key: values for key, values in result.axes.items() if key != against}
+    fixed = {}
+    while math.prod(map(len, free.values())) > _MOST_CURVES:
+        key = max(free, key=lambda key: (labels.is_numeric(free[key]), len(free[key])))
+        fixed[key] = free.pop(key)
+    return against, _spread(list(combinations(fixed)), _MOST_PANELS)
+
+
+def _spread(items: list[Any], most: int) -> list[Any]:
+    places = np.linspace(0, len(items) - 1, min(most, len(items))).round()
+    return [items[int(place)] for place in places]
+
+
+def _chart(
+    result: SweepResult, figure: str, against: str, where: dict[str, Any], percent: float | None
+) -> Chart:
+    chart = result.chart(figure, against, where, percentile=percent)
+    chart.caption = "With 95 % intervals."
+    theory = _PLOTTED.get(figure)
+    if percent:
+        chart.caption = f"{100 - percent:g} % of channel draws do better. {chart.caption}"
+    elif (
+        theory in result.figures
+        and theory != meant_by(figure, result.figures)
+        and chart.series[0].style == "line"
+    ):
+        lines = result.chart(theory, against, where).series
+        markers = [replace(series, style="markers") for series in chart.series]
+        if len(markers) == 1:
+            markers[0].label = "Simulation"
+        label = "Theory" if len(markers) == 1 else ""
+        chart.series = [*markers, *(replace(s, label=label, low=None, high=None) for s in lines)]
+        chart.y_label = chart.y_label.replace(", measured", "")
+        chart.title = chart.title.removesuffix(", measured")
+        chart.caption = "Markers: simulation, with 95 % intervals. Lines: the ideal theory."
+    if figure in result.error_rates and any(0 in np.asarray(s.y) for s in chart.series):
+        chart.caption += " A triangle is an upper limit: no draw had an error."
+    return chart
+
+
+def _distribution(result: SweepResult) -> Chart:
+    series = []
+    for point in _spread(result.points, _MOST_CURVES):
+        ordered = np.sort(result.samples("spectral_efficiency", point))
+        ranks = np.array(_spread(list(range(len(ordered))), 200), int)
+        varied = {key: value for key, value in point.items() if len(result.axes[key]) > 1}
+        series.append(Series(labels.of_curve(varied), ordered[ranks], (ranks + 1) / len(ordered)))
+    caption = "The share of channel draws that fall below each value."
+    if len(series) < len(result.points):
+        caption += f" Shown for {len(series)} of the {len(result.points)} points."
+    x_label = labels.with_unit("Spectral efficiency", "spectral_efficiency")
+    return Chart("Outage probability", x_label, "Outage probability", series, caption)
