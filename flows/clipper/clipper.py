@@ -13,4 +13,4 @@ class Clipper(Block):
 
     def work(self, x: Samples) -> Samples:
         limit = np.sqrt(np.mean(abs(x) ** 2)) * 10 ** (self.headroom_db / 20)
-        return np.minimum(abs(x), limit) * np.exp(1j * np.angle(x))
+        return x * np.minimum(1, limit / (abs(x) + 1e-30))
