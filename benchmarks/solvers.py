@@ -46,7 +46,7 @@ def _solvers(problem: Problem, slow: bool) -> dict[str, tuple[Solver, int] | Non
         "optimal": (partial(_ours, problem), 300),
         "Algorithm 1": (partial(_ours, problem, "path_following"), 50),
         "Algorithm 1, plain NumPy": (partial(_plain, problem), 20),
-        "IPOPT, set-up not counted": (ipopt_allocation.prepare(problem), 2) if ipopt else None,
+        "IPOPT, set-up not counted": (ipopt_allocation.prepare(problem), 1) if ipopt else None,
         "DCI": (partial(_ours, problem, "dci"), 1) if dci else None,
     }
 

@@ -8,13 +8,12 @@ import numpy as np
 from blocks.coding.codec import Verdicts
 from blocks.mimo import Modes
 from blocks.mimo.matrices import MatrixBlock
+from blocks.relay import RelaySinr
 from linksim.graph import Block, Grid, Loading, Measurement, Sinr, StreamGains
 from linksim.power import Allocation
 from linksim.units import Floats
 
 __all__: list[str] = []  # they make sense only together, as the link "decode_forward"
-
-_FAINTEST_SINR = 1e-12  # under this, a stream counts as off
 
 
 class HopSinrs(NamedTuple):
@@ -24,14 +23,16 @@ class HopSinrs(NamedTuple):
 
 
 @dataclass
-class DecodedSinr(Block):
+class DecodedSinr(RelaySinr):
     """The analytic SINR of each hop. A stream carries what its worse hop can."""
 
-    def work(self, first: Modes, second: Modes, allocation: Allocation) -> HopSinrs:
+    def work(  # type: ignore[override]
+        self, first: Modes, second: Modes, allocation: Allocation
+    ) -> HopSinrs:
+        active = super().work(first, second, allocation) > 0
         u = first.gain * allocation.p_id / first.noise_w
         v = second.gain * allocation.p_relay / second.noise_w
-        worse = np.minimum(u, v)
-        return HopSinrs(np.where(worse > _FAINTEST_SINR, worse, 0.0), u, v)
+        return HopSinrs(np.minimum(u, v) * active, u, v)
 
 
 def _decisions(snr: Floats, bits: int) -> Floats:

@@ -12,6 +12,7 @@ from linksim.power.equal import equal
 from linksim.power.optimal import optimal
 from linksim.power.path_following import path_following
 from linksim.power.problem import Allocation, Problem, Solution
+from linksim.power.vector import sum_log1p
 
 _METHODS = {"optimal": optimal, "path_following": path_following, "equal": equal, "dci": dci}
 METHODS = tuple(_METHODS)
@@ -48,13 +49,13 @@ def allocate(
 
 
 def summarise(found: Solution, sinr: Any, bound: float) -> Allocation:
-    rate = float(np.log1p(sinr).sum())
+    rate = float(sum_log1p(np.ravel(sinr)))
     # A user's answer may overspend by rounding, and so pass the bound by as much.
     bound = rate if bound < rate <= bound * (1 + 1e-8) else bound
     return Allocation(
-        p_id=np.array(found.p_id),
-        p_eh=np.array(found.p_eh),
-        p_relay=np.array(found.p_relay),
+        p_id=np.asarray(found.p_id),
+        p_eh=np.asarray(found.p_eh),
+        p_relay=np.asarray(found.p_relay),
         sinr=sinr,
         rate_nats=rate,
         upper_bound_nats=float(bound),

@@ -31,8 +31,8 @@ def optimal(
 
 
 def _silence(problem: Problem) -> Solution:
-    nothing = np.zeros(problem.shape)
-    return Solution(nothing, nothing, nothing, [0.0], True, 0.0)
+    p_id, p_eh, p_relay = (np.zeros(problem.shape) for _ in range(3))
+    return Solution(p_id, p_eh, p_relay, [0.0], True, 0.0)
 
 
 def _one_tone(

@@ -89,7 +89,9 @@ class Problem:
             )
         if loop_gain * self.amplifier_efficiency * (self.linear_efficiency or 0) >= 1:
             raise InputError("efficiency × loop_gain must be under 1: that is perpetual motion")
-        for name, snr in (("gain_sr", self.snr_sr_per_w), ("gain_rd", self.snr_rd_per_w)):
+        with np.errstate(over="ignore"):
+            snrs = {"gain_sr": self.snr_sr_per_w, "gain_rd": self.snr_rd_per_w}
+        for name, snr in snrs.items():
             if not snr.max() * max(self.budget_w, 1) < _LARGEST_SNR:
                 raise InputError(f"{name} × budget_w over the noise exceeds 600 dB: check units")
 

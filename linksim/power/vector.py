@@ -7,7 +7,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from linksim.compiled import inline
+from linksim.compiled import inline, kernel
 from linksim.units import Floats
 
 _ROOT_HALF_BITS = int(np.float64(0.5**0.5).view(np.int64))
@@ -53,4 +53,12 @@ def total(values: Floats) -> float:
     result = 0.0
     for i in range(values.size):
         result = add(result, values[i])
+    return result
+
+
+@kernel
+def sum_log1p(values: Floats) -> float:
+    result = 0.0
+    for i in range(values.size):
+        result = add(result, log1p(values[i]))
     return result
