@@ -27,13 +27,14 @@ class BlockFacts:
 
 
 def block_facts(kind: type[Block]) -> BlockFacts:
-    """A parameter's meaning is the line `name: meaning` of the class's docstring."""
+    """A parameter's meaning is the line `name: meaning` of its class's or a base's docstring."""
     declared = inspect.signature(kind).parameters
     text = inspect.cleandoc(kind.__doc__ or "")
     text = "" if text.startswith(f"{kind.__name__}(") else text  # what @dataclass writes by itself
+    with_bases = "\n".join(inspect.cleandoc(base.__doc__ or "") for base in kind.__mro__)
     parameters = []
     for name, parameter in declared.items():
-        entry = re.search(rf"(?m)^{name}: (.*(?:\n +.*)*)\n?", text)
+        entry = re.search(rf"(?m)^{name}: (.*(?:\n +.*)*)\n?", with_bases)
         text = text.replace(entry[0], "") if entry else text
         default = "required" if parameter.default is parameter.empty else repr(parameter.default)
         unit = "W/Hz" if name.endswith("_w_hz") else unit_of(name)

@@ -40,6 +40,8 @@ class Recorder(Block):
     max_samples: int | None = None
     carrier_hz: float | None = None
 
+    writes = ("file",)
+
     def __post_init__(self) -> None:
         path = Path(self.file)
         if path.suffix not in SIGMF_SUFFIXES[:2] and path.suffix.lower() not in RAW_SUFFIXES:

@@ -52,6 +52,8 @@ def run(
         if profile:  # the first call of each kernel loads it, which is no part of its cost
             Link(scenario.with_settings({"run.symbols": 3})).realize()
         result = _run_with_progress(link, threads or (1 if profile else None))
+    if scenario.sweep:
+        result.notes.append("This is one run. `linksim sweep` runs the scenario's [sweep] table.")
     if json:
         times = {"block_seconds": result.block_seconds} if profile else {}
         sys.stdout.write(to_json(result.summary() | times, indent=2))

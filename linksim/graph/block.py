@@ -26,6 +26,8 @@ class Block:
     context: Context
     # Set this in a block whose output signal differs from its input in antennas or length.
     reshapes: ClassVar[bool] = False
+    # Parameters that name files which the block writes. A sweep takes any other file as an input.
+    writes: ClassVar[tuple[str, ...]] = ()
 
     def finish(self) -> Measurement | None:
         """Report, after the last frame."""

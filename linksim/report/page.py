@@ -22,4 +22,6 @@ def render_page(template: str, **content: Any) -> str:
 
 
 def _image_address(chart: Chart) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(render(chart)[0]).decode()
+    """A chart that has been drawn already carries its picture as `svg`."""
+    svg = getattr(chart, "svg", None) or render(chart)[0]
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()

@@ -43,6 +43,7 @@ def render(chart: Chart, formats: tuple[str, ...] = ("svg",), title: bool = Fals
         for file, kind in zip(files, formats, strict=True):
             dots_per_inch = 150 if kind == "svg" else 220
             figure.savefig(file, format=kind, dpi=dots_per_inch, metadata=_NO_DATE.get(kind))
+            figure.set_layout_engine("none")  # one layout serves every format
     return [file.getvalue() for file in files]
 
 
