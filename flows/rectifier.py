@@ -11,7 +11,7 @@ from linksim import Chart, Link, Scenario, Series, load_scenario, save_chart
 from linksim.power import TableHarvester
 
 WAKING_DBM = TableHarvester.p2110b().input_dbm[0]
-RELAYS = {
+RELAYS: dict[str, dict[str, object]] = {
     "Linear, 50 % (the paper)": {"relay.harvester": "linear"},
     "P2110B": {},
     "P2110B, 35 % amplifier, 100 µW circuits": {

@@ -19,7 +19,7 @@ def equal(
     """Half the budget for data and half for energy; each stream forwards with what it harvests."""
     used, p_id = used_subcarriers(problem), np.zeros(problem.shape)
     rows = problem.by_subcarrier(p_id)
-    rows[used] = problem.budget_w / (2 * max(np.count_nonzero(used), 1) * rows.shape[1])
+    rows[used] = problem.budget_w / (2 * max(int(used.sum()), 1) * rows.shape[1])
     p_eh = p_id.copy()
     if problem.energy_cap_w is not None:
         np.minimum(p_eh, problem.energy_cap_w / rows.shape[1], out=p_eh)

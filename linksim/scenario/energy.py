@@ -20,12 +20,6 @@ _CURVE_KEYS = {
 }
 
 
-def changed(section: Section, keys: list[str]) -> list[str]:
-    """Those of `keys` that differ from their defaults."""
-    fields = type(section).model_fields
-    return [key for key in keys if getattr(section, key) != fields[key].default]
-
-
 class Relay(Section):
     """The relay has no power supply: it spends what it harvests."""
 
@@ -104,7 +98,7 @@ class Relay(Section):
             key for kind, keys in _CURVE_KEYS.items() if kind != self.harvester for key in keys
         ]
         margin = ["sensitivity_margin_db"] if self.sensitivity_dbm is None else []
-        return changed(self, others + margin)
+        return self.changed(others + margin)
 
 
 class Battery(Section):
@@ -120,7 +114,7 @@ class Battery(Section):
 
     @property
     def idle_keys(self) -> list[str]:
-        return [] if self.capacity_j else changed(self, ["initial_charge", "when_short"])
+        return [] if self.capacity_j else self.changed(["initial_charge", "when_short"])
 
 
 class Solver(Section):
