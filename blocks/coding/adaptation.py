@@ -80,12 +80,11 @@ class LinkAdaptation(Block):
     def finish(self) -> Measurement:
         transport = self._format.transport
         if transport is None:
-            remedy = "Raise its power, or shorten its hops."
+            note = "The link is too weak to carry anything, so no data is sent."
             if self.bits_per_symbol or self.rate:
-                remedy = 'Try "auto" for coding.modulation and coding.rate.'
+                note += ' "auto" for coding.modulation and coding.rate may get through.'
             elif self.scheme != "ldpc":
-                remedy = "LDPC has lower rates, and may get through."
-            note = f"The link is too weak to carry anything: no data is sent. {remedy}"
+                note += " LDPC has lower rates, and may get through."
             return Measurement({"coding.too_weak": 1.0}, notes=[note])
         values = {
             "coding.too_weak": 0.0,

@@ -15,10 +15,10 @@ from linksim.chart import Chart, Series
 from linksim.graph import Block, Measurement, Sinr
 
 _LABELS = {
-    "impairments": "SINRs below theory",
+    "impairments": "impairments",
     "unused_streams": "streams left off",
-    "constellation": "QAM and bitwise demapping",
-    "code": "the code and its margin",
+    "constellation": "constellations",
+    "code": "the code",
     "crc": "CRCs",
     "block_errors": "lost blocks",
 }
@@ -72,16 +72,16 @@ class LossBudget(Block):
         scale, unit = (1e6, "Mbit/s") if shannon_bps >= 1e6 else (1e3, "kbit/s")
         steps = {"Shannon's rate": shannon_bps}
         for before, step in pairwise(left):
-            if left[step] != left[before] or step == "block_errors":
-                change = 100 * (left[step] - left[before]) / shannon_bps
+            if change := round(100 * (left[step] - left[before]) / shannon_bps, 1):
                 steps[f"{_LABELS[step]}: {change:+.1f} %".replace("-", "−")] = left[step]
+        last = "Goodput" if self._blocks else "Payload sent"
+        steps[last] = list(left.values())[-1]
         shares = self._airtime.shares.items()
         paid = ", ".join(f"{name} (× {share:.3g})" for name, share in shares)
-        last = "goodput" if self._blocks else "payload rate that is sent"
         caption = (
-            f"What is left after each loss. The last bar is the {last}: "
-            f"{100 * list(left.values())[-1] / shannon_bps:.1f} % of Shannon's rate, "
-            f"which is itself {self._whole_bps / scale:.4g} {unit} less the time for {paid}."
+            f"What is left after each loss. {last} is {100 * steps[last] / shannon_bps:.1f} % of "
+            f"Shannon's rate, which is itself {self._whole_bps / scale:.4g} {unit} less the time "
+            f"for {paid}."
         )
         series = Series("", list(steps), np.array(list(steps.values())) / scale, "bars")
         return Chart("From Shannon's rate to goodput", "", f"Rate ({unit})", [series], caption)

@@ -1,6 +1,7 @@
 """Try a link before adapting to it, as a real receiver reports the quality of its channel."""
 
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Sounding(Block):
 
     graph: Flowgraph = field(repr=False, compare=False)
     target_block_error_rate: float = 0.01
+    frame_symbols: int | None = None
 
     def work(self, expected: Sinr) -> Sinr:
         self._lowered = False
@@ -63,9 +65,10 @@ class Sounding(Block):
             symbols=symbols,
             seed=context.seed,
             realization=context.realization,
+            frame_symbols=self.frame_symbols or self.graph.frame_symbols,
             reporting=False,
         )
-        return run, run.blocks[context.name]  # type: ignore[return-value]
+        return run, cast(_ErrorMeter, run.blocks[context.name])
 
 
 @dataclass

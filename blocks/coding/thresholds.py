@@ -13,6 +13,9 @@ import numpy as np
 from blocks.coding.information import from_log_odds, log_odds
 from linksim.units import Floats
 
+# In log odds: thresholds are measured on one SINR, and a mix needs a little more.
+MIXTURE_ALLOWANCE = {"ldpc": 0.015, "convolutional": 0.06}
+
 
 @dataclass(frozen=True)
 class Threshold:
@@ -57,7 +60,7 @@ def required_information(scheme: str, payload_bits: int, rates: Floats, target: 
     pieces = -(-payload_bits // sizes[-1])
     along = (deviations(target / pieces) - deviations(0.1)) / (deviations(0.01) - deviations(0.1))
     place = np.interp(np.log(payload_bits / pieces), np.log(sizes), np.arange(sizes.size))
-    odds = np.zeros(np.shape(rates))
+    odds = np.full(np.shape(rates), MIXTURE_ALLOWANCE[scheme])
     for index in {int(np.floor(place)), int(np.ceil(place))}:
         known, at_ten, at_one = log_odds(table[sizes[index]].T)
         curve = at_ten + along * (at_one - at_ten)

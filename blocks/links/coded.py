@@ -1,5 +1,7 @@
 """Turn an uncoded link into a coded one."""
 
+from blocks import coding
+from blocks.coding.sounding import Sounding
 from linksim.graph import Flowgraph
 from linksim.scenario import Scenario
 
@@ -9,13 +11,13 @@ def add_coding(graph: Flowgraph, scenario: Scenario) -> None:
     settings = scenario.coding
     if settings.scheme == "none":
         return
-    from blocks import coding
-    from blocks.coding.sounding import Sounding
-
     simulated = scenario.run.mode != "analytic"
-    sinr = _source_of(graph, "loading", "sinr") if simulated else "theory"
+    # Other options may have put blocks of their own in front of the ones named here.
+    theory, airtime = (graph.sources("shannon_rate")[port] for port in ("sinr", "airtime"))
+    sinr = graph.sources("loading")["sinr"] if simulated else theory
     if simulated and settings.sounding:
-        sinr = graph.add("sounding", Sounding(graph, settings.target_block_error_rate), sinr)
+        sounding = Sounding(graph, settings.target_block_error_rate, scenario.run.frame_symbols)
+        sinr = graph.add("sounding", sounding, sinr)
     adaptation = coding.LinkAdaptation(
         settings.scheme,
         settings.target_block_error_rate,
@@ -26,12 +28,12 @@ def add_coding(graph: Flowgraph, scenario: Scenario) -> None:
         settings.iterations,
     )
     graph.add("adaptation", adaptation, sinr)
-    plan = {"format": "adaptation", "airtime": "airtime"}
-    graph.add("losses", coding.LossBudget(), theory="theory", sinr=sinr, **plan)
+    plan = {"format": "adaptation", "airtime": airtime}
+    graph.add("losses", coding.LossBudget(), theory=theory, sinr=sinr, **plan)
     if not simulated:
         return
 
-    equalized = _source_of(graph, "demapper", "x")
+    equalized = graph.sources("demapper")["x"]
     graph.replace("loading", coding.FormatLoading(), format="adaptation")
     graph.replace("bits", coding.PayloadSource(), format="adaptation")
     graph.insert_after("bits", "crc", coding.CrcAttach(), format="adaptation")
@@ -47,9 +49,3 @@ def add_coding(graph: Flowgraph, scenario: Scenario) -> None:
     arrived = "crc_check.payload", "crc_check.passed"
     graph.add("goodput_meter", coding.GoodputMeter(), *arrived, "bits", **plan)
     graph.connect("losses", delivered="goodput_meter")
-
-
-def _source_of(graph: Flowgraph, name: str, port: str) -> str:
-    """Other options may have put blocks of their own in front of this one."""
-    graph[name]  # refuses a link without it, by name
-    return next(str(step.sources[port]) for step in graph.check() if step.name == name)

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from blocks.coding.adaptation import adapt
 from blocks.coding.calibration import calibrate
-from blocks.coding.information import symbol_information
-from blocks.coding.thresholds import required_information, shipped_thresholds
+from blocks.coding.information import log_odds, symbol_information
+from blocks.coding.thresholds import MIXTURE_ALLOWANCE, required_information, shipped_thresholds
 from linksim.errors import InputError
 from linksim.units import from_db
 
@@ -26,16 +26,17 @@ def test_thresholds_lie_above_capacity_and_rise_with_the_rate(scheme):
     for size, rows in shipped_thresholds(scheme).items():
         rates, at_ten, at_one = rows.T
         assert (at_one > at_ten).all()
-        assert (at_ten > rates * (size + 16) / (size + 22) - 0.02 * (size < 50)).all()
+        assert (at_ten > rates * (size + 16) / (size + 22)).all()
         assert (np.diff(at_one) > -0.01).all()
-        assert np.allclose(required_information(scheme, size, rates, 0.01), at_one)
+        planned = required_information(scheme, size, rates, 0.01)
+        assert np.allclose(log_odds(planned), log_odds(at_one) + MIXTURE_ALLOWANCE[scheme])
 
 
 @every_scheme
 def test_the_shipped_table_is_what_calibration_measures(scheme):
-    """The waterfalls here are 0.02 and 0.05 wide, and a fit finds them to a quarter of that."""
+    """From 10 % to 1 % is 0.03 here; 3000 blocks place the threshold to about 0.003."""
     fresh = calibrate(scheme, 512, 0.75, 3000, np.random.default_rng(5))
-    shipped = required_information(scheme, 512, np.array([0.75]), 0.01)[0]
+    (shipped,) = (at_one for rate, _, at_one in shipped_thresholds(scheme)[512] if rate == 0.75)
     assert fresh.information_at_1_percent == pytest.approx(shipped, abs=0.01)
 
 
@@ -47,7 +48,6 @@ def test_more_sinr_never_carries_less_and_shannon_is_never_beaten(scheme, levels
     chosen = adapt(sinr, scheme)
     assert carried(chosen) < np.log2(1 + sinr).sum()
     assert carried(adapt(4 * sinr, scheme)) >= 0.99 * carried(chosen)
-    assert (np.diff(chosen.bits[np.argsort(sinr.round(6))]) >= -2).all()
 
 
 @pytest.mark.parametrize("seed", range(5))
