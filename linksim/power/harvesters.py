@@ -99,10 +99,12 @@ class TableHarvester(Harvester):
     def __post_init__(self) -> None:
         input_dbm = numbers("input_dbm", self.input_dbm, at_least=-300, at_most=300)
         efficiency = numbers("efficiency", self.efficiency, at_most=1)
-        if input_dbm.ndim != 1 or input_dbm.size < 2 or input_dbm.shape != efficiency.shape:
+        if input_dbm.ndim != 1 or input_dbm.size < 2:
+            raise InputError("input_dbm must be a list of at least two powers")
+        if efficiency.shape != input_dbm.shape:
             raise InputError(
-                "input_dbm and efficiency must be two lists of one length, at least 2: "
-                f"their shapes are {input_dbm.shape} and {efficiency.shape}"
+                f"efficiency needs a value for each of the {input_dbm.size} inputs, "
+                f"but has {efficiency.size}"
             )
         if np.any(np.diff(input_dbm) <= 0):
             raise InputError("input_dbm must rise from each point to the next")

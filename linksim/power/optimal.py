@@ -79,7 +79,8 @@ def _uneven_loop(
     """
     problem = supply.problem
     steepest = 0.99 / (problem.amplifier_efficiency * np.max(problem.loop_gain))
-    found, best, history, settled = relaxed, _silence(problem), [0.0], False
+    found, best, settled = relaxed, _repaired(supply, relaxed), False
+    history = [problem.rate_nats(best.p_id, best.p_relay)]
     while not settled and len(history) <= max_iterations:
         input_w = problem.received_w(found.p_eh, found.p_relay)
         under_w, over_w = problem.rectifier.curve_w(input_w * np.array([0.9999, 1.0001]))
@@ -90,7 +91,7 @@ def _uneven_loop(
         found = _linearised(supply, mean_loop, slope, tolerance, 200)
         repaired = _repaired(supply, found)
         rate = problem.rate_nats(repaired.p_id, repaired.p_relay)
-        settled = rate - history[-1] <= tolerance * rate
+        settled = rate - history[-1] <= tolerance * rate and (len(history) > 1 or not rate)
         best = repaired if rate > history[-1] else best
         history.append(max(rate, history[-1]))
     bound = relaxed.upper_bound_nats
@@ -98,15 +99,17 @@ def _uneven_loop(
 
 
 def _repaired(supply: Supply, found: Solution) -> Solution:
-    """Meet the true energy constraint: send more energy, or else relay less."""
-    problem, p_id, p_eh = supply.problem, found.p_id, found.p_eh
-    if not p_id.any():
+    """Meet the true energy constraint, by the best mix of relaying less and sending more energy."""
+    problem, data_w, energy_w = supply.problem, found.p_id.sum(), found.p_eh.sum()
+    if not data_w:
         return found
-    p_relay = sustained(problem, p_eh, found.p_relay)
-    extra = 1e-9
-    # Just under a threshold a little more energy wakes the relay, where no thrift would.
-    while p_relay.sum() < 0.5 * found.p_relay.sum() and extra < 1:
-        p_eh = supply.signal(min(found.p_eh.sum() + extra * p_id.sum(), problem.budget_w))
-        p_relay, extra = sustained(problem, p_eh, found.p_relay), 4 * extra
-    p_id = p_id * (max(problem.budget_w - p_eh.sum(), 0) / p_id.sum())
-    return found._replace(p_id=p_id, p_eh=p_eh, p_relay=p_relay)
+    extras_w = np.append(0, min(data_w, energy_w or data_w) * np.geomspace(1e-6, 0.99, 14))
+    trials = []
+    for extra_w in extras_w:
+        p_eh = supply.signal(energy_w + extra_w)
+        p_id = found.p_id * (max(problem.budget_w - p_eh.sum(), 0) / data_w)
+        p_relay = sustained(problem, p_eh, found.p_relay)
+        trials.append(found._replace(p_id=p_id, p_eh=p_eh, p_relay=p_relay))
+        if p_relay.sum() >= found.p_relay.sum():
+            break
+    return max(trials, key=lambda trial: problem.rate_nats(trial.p_id, trial.p_relay))

@@ -67,9 +67,7 @@ class Relay(Section):
         except InputError as error:
             key, _, cause = str(error).partition(" ")
             if f"table_{key}" in _CURVE_KEYS["table"]:
-                raise KeyProblem(
-                    f"table_{key}", cause.replace("and eff", "and table_eff")
-                ) from None
+                raise KeyProblem(f"table_{key}", cause) from None
             raise KeyProblem("harvester", str(error)) from None
         return self
 

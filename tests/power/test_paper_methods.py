@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from allocation_references import EXAMPLE, assert_feasible, example
 
+from benchmarks.peers.numpy_algorithm1 import algorithm1
+from benchmarks.solvers import paper_problem
 from linksim.errors import InputError
 from linksim.power import METHODS, Problem, TableHarvester, allocate
 
@@ -86,3 +88,12 @@ def test_nothing_to_spend_or_nowhere_to_send_gives_zero_rate(method, nothing):
 def test_algorithm_1_refuses_a_model_that_it_does_not_know(beyond):
     with pytest.raises(InputError, match="use 'optimal' or 'equal'"):
         allocate(example(**beyond), "path_following")
+
+
+def test_the_compiled_algorithm_1_follows_plain_numpy_step_by_step():
+    problem = paper_problem(256)
+    noise_w = problem.noise_relay_w
+    plain = algorithm1(problem.gain_sr, problem.gain_rd, noise_w, noise_w, 0.1, 0.5, 0.1)
+    found = allocate(problem, "path_following")
+    assert found.history == pytest.approx(plain[3], rel=1e-9)
+    assert found.p_relay == pytest.approx(plain[2], rel=1e-6, abs=1e-20)

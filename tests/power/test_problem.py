@@ -123,7 +123,7 @@ class _Doubler(Harvester):
         (lambda: TableHarvester((0, 3), (0.5, 63)), "efficiency must be at most 1"),
         (lambda: TableHarvester((0, 3), (0.6, 0.1)), "falls"),
         (lambda: TableHarvester((3, 0), (0.5, 0.5)), "input_dbm must rise"),
-        (lambda: TableHarvester((0, 3), (0.5,)), "two lists of one length"),
+        (lambda: TableHarvester((0, 3), (0.5,)), "a value for each of the 2 inputs"),
     ],
 )
 def test_an_impossible_harvester_is_refused(make, message):
