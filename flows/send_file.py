@@ -32,7 +32,7 @@ def send_round(data: bytes, scenario: Scenario, draw: int) -> tuple[np.ndarray, 
     if not count:
         return bits[:0], passed[:0], 0.0
     # A byte may lie across two blocks.
-    first_bits, size = 8 * np.arange(count), int(found.values["coding.payload_bits"])
+    first_bits, size = 8 * np.arange(count), int(found.values["adaptation.payload_bits"])
     sound = passed[first_bits // size] & passed[(first_bits + 7) // size]
     seconds = 8 * count / found.values["throughput.offered_bps"]
     return np.packbits(bits)[:count], sound, seconds

@@ -85,12 +85,12 @@ class LinkAdaptation(Block):
                 note += ' "auto" for coding.modulation and coding.rate may get through.'
             elif self.scheme != "ldpc":
                 note += " LDPC has lower rates, and may get through."
-            return Measurement({"coding.too_weak": 1.0}, notes=[note])
+            return Measurement({"adaptation.too_weak": 1.0}, notes=[note])
         values = {
-            "coding.too_weak": 0.0,
-            "coding.rate": transport.message_bits / transport.coded_bits,
-            "coding.payload_bits": transport.payload_bits,
-            "coding.bits_per_symbol": self._format.bits[self._format.bits > 0].mean(),
+            "adaptation.too_weak": 0.0,
+            "adaptation.rate": transport.message_bits / transport.coded_bits,
+            "adaptation.payload_bits": transport.payload_bits,
+            "adaptation.bits_per_symbol": self._format.bits[self._format.bits > 0].mean(),
         }
         return Measurement(values)
 

@@ -97,9 +97,19 @@ class _ErrorMeter(Block):
         return np.concatenate(self._relative_errors) - 1
 
     @property
+    def _windows(self) -> Floats:
+        """The excess over stretches of about one code block."""
+        excess = self._excess
+        count = np.clip(excess.size * self._active.sum() // _WINDOW_POINTS, 1, excess.size)
+        return np.array([piece.mean() for piece in np.array_split(excess, count)])
+
+    @property
     def agrees(self) -> bool:
-        """Gaussian noise has a power whose standard deviation is its mean."""
-        return bool(self._excess.mean() < 4 / np.sqrt(self._excess.size * self._active.sum()))
+        """Whether the errors are as expected, on average and throughout. The power of Gaussian
+        noise has its mean as its standard deviation."""
+        windows, deviation = self._windows, (self._excess.size * self._active.sum()) ** -0.5
+        steady = windows.max() < 5 * deviation * np.sqrt(windows.size)
+        return bool(steady and windows.mean() < 4 * deviation)
 
     def sinr(self, target: float) -> Sinr:
         """Each stream's noise is the expected one, and an excess that varies in time alike on all.
@@ -113,11 +123,11 @@ class _ErrorMeter(Block):
         signal = np.maximum(overlap, 1e-6 * energy) ** 2 / energy
         received = errors + 2 * overlap - energy
         noise = np.maximum(errors, (received - signal) * energy / signal) / self._excess.size
-        excess_noise = np.maximum(noise - expected_noise, 0)
+        # An excess too small to measure on one stream is taken as alike on all of them.
+        floor = 2 / np.sqrt(self._excess.size)
+        excess_noise = np.maximum(noise - expected_noise, 0) + floor * expected_noise
 
-        windows = max(1, self._excess.size * self._active.sum() // _WINDOW_POINTS)
-        pieces = np.array_split(self._excess, min(windows, self._excess.size))
-        in_time = np.maximum([piece.mean() for piece in pieces], 0) / self._excess.mean()
+        in_time = np.maximum(self._windows, 0) / (max(self._excess.mean(), 0) + floor)
         covered = np.linspace(0.02, 1 - target, 49)
         levels = np.quantile(in_time, covered)
         candidates = 1 / (expected_noise + levels[:, None] * excess_noise)

@@ -14,7 +14,7 @@ def add_coding(graph: Flowgraph, scenario: Scenario) -> None:
     simulated = scenario.run.mode != "analytic"
     # Other options may have put blocks of their own in front of the ones named here.
     theory, airtime = (graph.sources("shannon_rate")[port] for port in ("sinr", "airtime"))
-    sinr = graph.sources("loading")["sinr"] if simulated else theory
+    sinr = graph.sources("loading")["sinr"] if simulated else "theory"
     if simulated and settings.sounding:
         sounding = Sounding(graph, settings.target_block_error_rate, scenario.run.frame_symbols)
         sinr = graph.add("sounding", sounding, sinr)

@@ -10,7 +10,7 @@ LABELS = {
     "solver.gap": "Distance from the bound",
     "solver.iterations": "Solver iterations",
     "throughput.shannon_bps": "Throughput, Shannon",
-    "coding.rate": "Code rate",
+    "adaptation.rate": "Code rate",
     "throughput.offered_bps": "Payload sent",
     "throughput.goodput_bps": "Goodput",
     "throughput.block_error_rate": "Block error rate",

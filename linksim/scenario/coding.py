@@ -1,7 +1,9 @@
 """Modulation and channel coding."""
 
+import re
+from collections.abc import Mapping
 from fractions import Fraction
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -45,6 +47,19 @@ class Coding(Section):
     sounding: bool = Field(
         True, description="Try the link first, and adapt to its real SINRs if they are below theory"
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_qam(cls, table: Any) -> Any:
+        """16-QAM and QAM16 are 16qam."""
+        if not isinstance(table, Mapping):
+            return table
+        spelt = dict(table)
+        for key, value in table.items():
+            if match := re.fullmatch(r"(\d+)_?qam|qam_?(\d+)", plain_key(value)):
+                points = match[1] or match[2]
+                spelt[key] = "qpsk" if points == "4" else f"{points}qam"
+        return spelt
 
     @field_validator("rate")
     @classmethod
@@ -90,7 +105,6 @@ class Coding(Section):
         idle = set() if self.scheme == "ldpc" else {"iterations"}
         if self.fixed_bits and self.fixed_rate:
             idle |= {"target_block_error_rate", "margin_db"}
-        fields = type(self).model_fields
         if self.scheme == "none":
-            idle = set(fields) - {"modulation"}
-        return [key for key in fields if key in idle and getattr(self, key) != fields[key].default]
+            idle = set(type(self).model_fields) - {"modulation"}
+        return self.changed(sorted(idle))

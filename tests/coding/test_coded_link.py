@@ -171,6 +171,15 @@ def test_sounding_finds_noise_that_the_theory_does_not_know():
     assert values["throughput.goodput_bps"] > 0.8 * real_bps
 
 
+def test_sounding_allows_for_errors_that_come_and_go():
+    """The theory allows for the mean of the phase noise, but single blocks meet more."""
+    settings = {"radios.linewidth_hz": 1, "run.symbols": 600}
+    trusting = figures(coded(settings | {"coding.sounding": False}, base={}))
+    sounded = figures(coded(settings, base={}))
+    assert_loses_at_most(sounded["throughput.block_error_rate"], 0.02)
+    assert sounded["throughput.goodput_bps"] > trusting["throughput.goodput_bps"]
+
+
 def test_sounding_changes_nothing_where_the_theory_holds():
     assert figures(coded()) == figures(coded({"coding.sounding": False}))
 
@@ -209,6 +218,11 @@ def test_memory_is_flat_at_ten_times_the_frames():
 @pytest.mark.parametrize("written", [0.75, "0.75", "3/4", " 3 / 4 "])
 def test_a_rate_may_be_a_fraction(written):
     assert load_scenario(None, {"coding.rate": written}).coding.fixed_rate == 0.75
+
+
+@pytest.mark.parametrize(("written", "bits"), [("64-QAM", 6), ("QAM16", 4), ("4 qam", 2)])
+def test_a_modulation_may_be_spelt_in_the_usual_ways(written, bits):
+    assert load_scenario(None, {"coding.modulation": written}).coding.fixed_bits == bits
 
 
 @pytest.mark.parametrize(
