@@ -114,7 +114,7 @@ def _manifest(plan: Plan) -> dict[str, Any]:
 
 def _changes(stored: dict[str, Any], now: dict[str, Any]) -> list[str]:
     """A key that is newer than the folder had its default there."""
-    defaults = json.loads(to_json(flattened(Scenario().to_tables())))
+    defaults = json.loads(to_json(flattened(Scenario.from_tables({}).to_tables())))
     changes = []
     for key in stored | now:
         before, after = (table.get(key, defaults.get(key)) for table in (stored, now))

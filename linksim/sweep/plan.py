@@ -94,7 +94,7 @@ def combinations(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
 
 
 def flattened(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in tables.items():
         is_table = isinstance(value, Mapping)
         flat |= flattened(value, f"{prefix}{key}.") if is_table else {f"{prefix}{key}": value}

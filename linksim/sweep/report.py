@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,9 @@ import numpy as np
 from linksim.chart import Chart, Series
 from linksim.report.figures import unit_of, with_unit
 from linksim.report.page import render_page
-from linksim.report.plots import save_chart
+from linksim.report.plots import render
 from linksim.scenario.files import tables_to_toml
-from linksim.storage import FORMAT, write_whole
+from linksim.storage import FORMAT, make_folder, write_whole
 from linksim.sweep import labels
 from linksim.sweep.folder import REPORT_FILE
 from linksim.sweep.intervals import Estimate
@@ -25,6 +25,7 @@ from linksim.sweep.result import SweepResult
 _PLOTS_FOLDER = "plots"
 _MOST_CURVES = 8  # the colours there are
 _MOST_PANELS = 4
+_MOST_DISTRIBUTIONS = 6
 _MOST_OWN_FIGURES = 6
 _MOST_ROWS = 500
 _OUTAGE_PERCENT = 5
@@ -39,16 +40,25 @@ _PLOTTED = {
 }
 
 
+@dataclass
+class _DrawnChart(Chart):
+    svg: bytes = b""
+
+
 def write_report(result: SweepResult) -> None:
-    charts = dict(_charts(result))
-    for stem, chart in charts.items():
-        save_chart(chart, result.folder / _PLOTS_FOLDER / stem, title=False)
+    make_folder(plots := result.folder / _PLOTS_FOLDER)
+    charts = []
+    for stem, chart in _charts(result):
+        png, pdf, svg = render(chart, ("png", "pdf", "svg"))
+        write_whole(plots / f"{stem}.png", png)
+        write_whole(plots / f"{stem}.pdf", pdf)
+        charts.append(_DrawnChart(**vars(chart), svg=svg))
     headings, rows = headline_table(result, _MOST_ROWS)
     page = render_page(
         "sweep.html",
         result=result,
         setting=setting_line(result),
-        plots=list(charts.values()),
+        plots=charts,
         headings=headings,
         rows=rows,
         scenario_toml=tables_to_toml(result.scenario),
@@ -69,7 +79,7 @@ def setting_line(result: SweepResult) -> str:
 
 def headline_table(result: SweepResult, most_rows: int) -> tuple[list[str], list[list[str]]]:
     columns: list[tuple[str, float | None]] = [(figure, None) for figure in _shown_figures(result)]
-    if meant_by("spectral_efficiency", result.figures):
+    if _knows_outage(result):
         columns.insert(1, ("spectral_efficiency", _OUTAGE_PERCENT))
     headings = [
         f"At {percent} % outage" if percent else _heading(figure) for figure, percent in columns
@@ -124,13 +134,18 @@ def _shown_figures(result: SweepResult) -> list[str]:
     return [*usual, *own[:_MOST_OWN_FIGURES]]
 
 
+def _knows_outage(result: SweepResult) -> bool:
+    """Whether the draws are enough to bound it from both sides."""
+    column = f"spectral_efficiency_p{_OUTAGE_PERCENT}_low"
+    return any(not math.isnan(row.get(column, math.nan)) for row in result.rows)
+
+
 def _charts(result: SweepResult) -> Iterator[tuple[str, Chart]]:
     """With their files' names."""
-    has_efficiency = meant_by("spectral_efficiency", result.figures)
     if result.axes and result.figures:
         against, panels = _panels(result)
         plots: list[tuple[str, float | None]] = [(key, None) for key in _shown_figures(result)]
-        if has_efficiency and max(row["realizations"] for row in result.rows) >= 20:
+        if _knows_outage(result):
             plots.insert(1, ("spectral_efficiency", _OUTAGE_PERCENT))
         for (figure, percent), (number, where) in itertools.product(plots, enumerate(panels, 1)):
             chart = _chart(result, figure, against, where, percent)
@@ -138,7 +153,7 @@ def _charts(result: SweepResult) -> Iterator[tuple[str, Chart]]:
             if where:
                 chart.title += f": {labels.of_curve(where)}"
             yield stem + (f"_{number}" if where else ""), chart
-    if has_efficiency:
+    if _knows_outage(result):
         yield "spectral_efficiency_distribution", _distribution(result)
 
 
@@ -162,6 +177,7 @@ def _chart(
     result: SweepResult, figure: str, against: str, where: dict[str, Any], percent: float | None
 ) -> Chart:
     chart = result.chart(figure, against, where, percentile=percent)
+    chart.log_y |= unit_of(figure) == "W" and all(np.all(np.array(s.y) > 0) for s in chart.series)
     chart.caption = "With 95 % intervals."
     theory = _PLOTTED.get(figure)
     if percent:
@@ -187,7 +203,7 @@ def _chart(
 
 def _distribution(result: SweepResult) -> Chart:
     series = []
-    for point in _spread(result.points, _MOST_CURVES):
+    for point in _spread(result.points, _MOST_DISTRIBUTIONS):
         ordered = np.sort(result.samples("spectral_efficiency", point))
         ranks = np.array(_spread(list(range(len(ordered))), 200), int)
         varied = {key: value for key, value in point.items() if len(result.axes[key]) > 1}

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
@@ -93,7 +94,7 @@ class SweepResult:
             )
         return "Not validated: nothing was simulated that a theory predicts."
 
-    @property
+    @cached_property
     def rows(self) -> list[dict[str, Any]]:
         """What `summary.csv` holds. `pandas.DataFrame(result.rows)` makes a table of it."""
         return [self._row(point) for point in range(len(self.points))]
