@@ -156,7 +156,7 @@ def make_all(options: argparse.Namespace) -> bool:
         ),
     ]
     (options.out / "tables.md").write_text("\n".join(tables), encoding="utf-8")
-    print("\n".join(tables), f"\nFigures and tables: {options.out}")
+    print(*tables, f"Figures and tables: {options.out}", sep="\n")
     mismatches = [line for result in waveform.values() for line in result.mismatches]
     sys.stderr.writelines(f"{line}\n" for line in mismatches)
     return not mismatches

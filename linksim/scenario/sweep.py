@@ -48,7 +48,8 @@ def _read_axes(table: Any) -> Any:
         return table
     axes: dict[str, list[Any]] = {}
     for key, values in _dotted(table, ""):
-        if key in axes:
+        # `--set` adds a whole key, which replaces one that the file wrote as nested tables.
+        if key in axes and [_spelt(str(written)) for written in table].count(key) != 1:
             raise KeyProblem(key, "is given twice")
         if key.partition(".")[0] == "sweep":
             raise KeyProblem(key, "a sweep cannot vary its own table")

@@ -13,7 +13,7 @@ from linksim.scenario import Scenario
 from linksim.scenario.files import tables_to_toml, toml_value
 from linksim.storage import FORMAT, make_folder, read_json, to_json, write_whole
 from linksim.sweep.files import map_paths
-from linksim.sweep.plan import Plan, as_json, flattened
+from linksim.sweep.plan import Plan, flattened
 from linksim.sweep.store import STORE_FILE, Store, open_store
 from linksim.version import __version__
 
@@ -91,13 +91,12 @@ def _holds_work(folder: Path) -> bool:
 
 
 def _manifest(plan: Plan) -> dict[str, Any]:
-    first = plan.points[0]
-    # Seen from the first point, where paths are absolute and the blocks' parameters are checked.
-    tables = first.scenario.to_tables() | {"blocks": as_json(first.tables.get("blocks", {}))}
-    identity = flattened(tables) | {f"sweep.{key}": values for key, values in plan.axes.items()}
-    identity = {"sweep": list(plan.axes)} | map_paths(identity, plan.files.fingerprint)
-    for key in flattened(first.swept):
-        identity.pop(key, None)
+    tables = plan.scenario.to_tables() | {"blocks": plan.blocks, "sweep": plan.axes}
+    always_swept = set.intersection(*(set(flattened(point.swept)) for point in plan.points))
+    identity = {"sweep": list(plan.axes), "blocks": list(plan.blocks)}  # their order matters
+    for key, value in flattened(tables).items():
+        if key not in always_swept and not key.startswith(_FREE_TO_CHANGE):
+            identity[key] = map_paths(value, plan.files.fingerprint)
     manifest = {
         "format": FORMAT,
         "version": __version__,
@@ -105,9 +104,9 @@ def _manifest(plan: Plan) -> dict[str, Any]:
         "seed": plan.scenario.seed,
         "axes": plan.axes,
         "notes": plan.notes,
-        "scenario": plan.scenario.to_tables() | {"blocks": plan.blocks, "sweep": plan.axes},
+        "scenario": tables,
         "files": plan.files.digests,
-        "identity": {k: v for k, v in identity.items() if not k.startswith(_FREE_TO_CHANGE)},
+        "identity": identity,
     }
     return dict(json.loads(to_json(manifest)))
 

@@ -62,9 +62,12 @@ class Rate:
     """Σ errors / Σ trials over draws, whose errors may come in clusters.
 
     The scatter between draws gives the number of independent trials that the data are worth, and
-    Clopper and Pearson's interval is taken at that number (Korn and Graubard's method). A rate in
-    fading is set by rare bad draws, so the upper end allows for one more like the worst so far.
-    With no errors nothing is known of a bad draw, except that none of n was: 1 − 0.05^(1/n).
+    Clopper and Pearson's interval is taken at that number (Korn and Graubard's method).
+
+    A rate in fading is set by rare bad draws, so the upper end allows for one more. If in effect k
+    draws hold the errors, and the worst had the rate w, that one is given w^(1 − 1/k): like the
+    worst when k is large, and wholly wrong when k is 1. With no errors all that is known is that
+    none of n draws was bad: the limit is 1 − 0.05^(1/n).
     """
 
     draws: int = 0
@@ -107,7 +110,9 @@ class Rate:
         if self.draws < 2:
             return UNKNOWN._replace(value=rate)
         unlucky = Rate(**vars(self))
-        unlucky.add(*self.worst)
+        errors, trials = self.worst
+        exponent = 1 - self.errors_squared / self.errors**2
+        unlucky.add(trials * (errors / trials) ** exponent, trials)
         low, high = self._ends()
         return Estimate(rate, low, max(high, unlucky._ends()[1]))
 

@@ -60,11 +60,13 @@ class Plan:
     @property
     def blocks(self) -> dict[str, Any]:
         """The scenario's `[blocks]`, with paths that hold from any folder."""
-        resolved = self.points[0].tables.get("blocks", {})
-        return {
-            name: as_json(table | {key: resolved[name][key] for key in table})
-            for name, table in self.scenario.blocks.items()
-        }
+        first, blocks = self.points[0], _as_json(self.scenario.blocks)
+        swept = flattened(first.swept)
+        for name, table in blocks.items():
+            for key in table:
+                if f"blocks.{name}.{plain_key(key)}" not in swept:
+                    table[key] = _as_json(first.tables["blocks"][name][key])
+        return dict(blocks)
 
     def _point(self, scenario: Scenario, written: dict[str, Any]) -> Point:
         try:
@@ -83,7 +85,7 @@ class Plan:
                 if plain_key(key) not in getattr(graph[name], "writes", ()):
                     map_paths(table[key], self.files.add)
         resolved = scenario.to_tables()
-        resolved["blocks"] = as_json(blocks)
+        resolved["blocks"] = _as_json(blocks)
         swept = {key: _checked_value(resolved, key, value) for key, value in written.items()}
         return Point(scenario, tables, swept)
 
@@ -127,7 +129,7 @@ def _changed(base: Scenario, swept: dict[str, Any]) -> Scenario:
 
 def _blamed(error: InputError, swept: dict[str, Any]) -> InputError:
     return (
-        InputError(f"{error}\n(at the sweep's point {describe(as_json(swept))})")
+        InputError(f"{error}\n(at the sweep's point {describe(_as_json(swept))})")
         if swept
         else error
     )
@@ -151,11 +153,11 @@ def _check_size(scenarios: list[Scenario]) -> None:
             )
 
 
-def as_json(value: Any) -> Any:
+def _as_json(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: as_json(item) for key, item in value.items()}
+        return {key: _as_json(item) for key, item in value.items()}
     if isinstance(value := plain(value), list):
-        return [as_json(item) for item in value]
+        return [_as_json(item) for item in value]
     return value if isinstance(value, str | int | float | None) else str(value)
 
 

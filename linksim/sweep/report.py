@@ -78,9 +78,7 @@ def setting_line(result: SweepResult) -> str:
 
 
 def headline_table(result: SweepResult, most_rows: int) -> tuple[list[str], list[list[str]]]:
-    columns: list[tuple[str, float | None]] = [(figure, None) for figure in _shown_figures(result)]
-    if _knows_outage(result):
-        columns.insert(1, ("spectral_efficiency", _OUTAGE_PERCENT))
+    columns = _shown(result)
     headings = [
         f"At {percent} % outage" if percent else _heading(figure) for figure, percent in columns
     ]
@@ -122,8 +120,8 @@ def _cell(result: SweepResult, figure: str, estimate: Estimate, percent: float |
     )
 
 
-def _shown_figures(result: SweepResult) -> list[str]:
-    """The usual ones, and those of the blocks that the scenario adds or sweeps."""
+def _shown(result: SweepResult) -> list[tuple[str, float | None]]:
+    """Figures and percentiles: the usual ones, and those of blocks that are added or swept."""
     swept = [key.split(".")[1] for key in result.axes if key.startswith("blocks.")]
     blocks = tuple(f"{name}." for name in (*result.scenario["blocks"], *swept))
     own = [key for key in result.figures if key.startswith(blocks) and key not in _PLOTTED]
@@ -131,7 +129,22 @@ def _shown_figures(result: SweepResult) -> list[str]:
     methods = result.axes.get("solver.method", [result.scenario["solver"]["method"]])
     if "iterations" in usual and set(map(str, methods)) <= {"optimal", "equal"}:
         usual.remove("iterations")
-    return [*usual, *own[:_MOST_OWN_FIGURES]]
+    shown: list[tuple[str, float | None]] = [(key, None) for key in usual + own[:_MOST_OWN_FIGURES]]
+    if _knows_outage(result):
+        shown.insert(1, ("spectral_efficiency", _OUTAGE_PERCENT))
+    if _airtime_varies(result):
+        shown.insert(0, ("throughput.shannon_bps", None))
+    return shown
+
+
+def _airtime_varies(result: SweepResult) -> bool:
+    """Spectral efficiency does not pay for time, so it cannot rank points that spend it unalike."""
+    usable_hz = [
+        row.get("throughput.shannon_bps", math.nan) / row["spectral_efficiency.analytic"]
+        for row in result.rows
+        if row.get("spectral_efficiency.analytic", 0) > 0
+    ]
+    return bool(usable_hz) and max(usable_hz) > 1.001 * min(usable_hz)
 
 
 def _knows_outage(result: SweepResult) -> bool:
@@ -144,9 +157,7 @@ def _charts(result: SweepResult) -> Iterator[tuple[str, Chart]]:
     """With their files' names."""
     if result.axes and result.figures:
         against, panels = _panels(result)
-        plots: list[tuple[str, float | None]] = [(key, None) for key in _shown_figures(result)]
-        if _knows_outage(result):
-            plots.insert(1, ("spectral_efficiency", _OUTAGE_PERCENT))
+        plots = _shown(result)
         for (figure, percent), (number, where) in itertools.product(plots, enumerate(panels, 1)):
             chart = _chart(result, figure, against, where, percent)
             stem = re.sub(r"[^A-Za-z0-9]+", "_", figure)[:100] + ("_outage" if percent else "")

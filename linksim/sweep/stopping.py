@@ -63,7 +63,7 @@ class Tracker:
             allowed, width = stop.precision * abs(estimate.value), estimate.half_width
             reached["precision"] = 1.0 if width <= allowed else (allowed / (width or 1)) ** 2
         best = max((share for share in reached.values() if share > 0), default=0.0)
-        self.expected = math.ceil(self.taken / min(max(best, self.taken / self.most), 1))
+        self.expected = min(math.floor(self.taken / min(max(best, 1e-9), 1)) + 1, self.most)
         return next((target for target, share in reached.items() if share >= 1), "")
 
     def _watch(self, columns: tuple[str, ...]) -> None:
