@@ -1,6 +1,6 @@
 """The amplify-and-forward link as a chain of matrices, on any channels: true or estimated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +8,14 @@ import numpy as np
 from blocks.mimo import Modes
 from blocks.radios.moments import Moments, adjoint
 from blocks.radios.path import HopPath
-from blocks.relay import _amplification
-from linksim.graph import Context, Matrices
+from blocks.relay import relay_matrices
+from linksim.graph import Block, Context, Matrices
 from linksim.power import Allocation
 from linksim.units import Complexes
+
+
+def _precoder(first: Modes, allocation: Allocation) -> Complexes:
+    return first.right * np.sqrt(allocation.p_id)[:, None]
 
 
 class Beams(NamedTuple):
@@ -22,8 +26,7 @@ class Beams(NamedTuple):
 
     @classmethod
     def of(cls, first: Modes, second: Modes, allocation: Allocation) -> "Beams":
-        sending = second.right * _amplification(first, allocation)[:, None]
-        return cls(first.right * np.sqrt(allocation.p_id)[:, None], sending @ adjoint(first.left))
+        return cls(_precoder(first, allocation), relay_matrices(first, second, allocation))
 
 
 class HopMoments(NamedTuple):
@@ -50,3 +53,25 @@ class Chain:
 
         first = cross(self.first, Moments.of(beams.precoder), responses[0])
         return first, cross(self.second, first.received.through(beams.relay), responses[1])
+
+
+@dataclass
+class RelayGainControl(Block):
+    """Set each stream's gain on the power that really arrives, leakage and distortion included.
+
+    The relay then sends the powers that it was given, and no more. The output is the allocation
+    from which the relay's usual formula makes those gains.
+
+    path: the first hop's noise and radios.
+    """
+
+    path: HopPath
+
+    def work(self, first: Modes, allocation: Allocation, response: Matrices) -> Allocation:
+        received = self.path.predict(
+            Moments.of(_precoder(first, allocation)), response, self.context
+        )
+        heard_w = np.einsum("kss->ks", received.through(adjoint(first.left)).covariance).real
+        planned_w = first.gain * allocation.p_id + first.noise_w
+        correction = np.divide(planned_w, heard_w, out=np.zeros_like(heard_w), where=heard_w > 0)
+        return replace(allocation, p_relay=allocation.p_relay * correction)

@@ -57,8 +57,8 @@ class Receiver(NamedTuple):
 class ReceiverDesign(Block):
     """The combiner's weights, each stream's gain, and the SINR to expect. It never sees the truth.
 
-    The streams are believed to arrive through G, in noise of covariance C. That includes the radios'
-    distortion, and the signal that arrives by what is unknown of G. Stream pilots correct G.
+    The streams are believed to arrive through G, in noise of covariance C. That includes the
+    radios' distortion, and the signal that arrives by what is unknown of G. Pilots correct G.
 
     chain: both hops' noise and radios.
     mmse: combine with Gᴴ·(G·Gᴴ + C)⁻¹, and not along the second hop's modes.

@@ -1,4 +1,4 @@
-"""What the true channels make of matrices that were designed on beliefs, and the ideal beside it."""
+"""What the true channels make of a design that rests on estimates; and the ideal beside it."""
 
 import copy
 from dataclasses import dataclass, replace
@@ -62,7 +62,10 @@ class TrueSinr(Block):
         arriving_w = np.square(abs(np.einsum("kra,ka->kr", sr_response, energy_beams))).sum(axis=1)
         planned_w = (first.gain * allocation.p_eh).sum(axis=1)
         self._delivered = float(_ratio(arriving_w.sum(), planned_w.sum()))
-        self._spent = float(_ratio(rd.radiated.level.power_w.sum(), allocation.p_relay.sum()))
+        sent_w = np.einsum(
+            "kas,kab,kbs->ks", second.right.conj(), rd.wanted.covariance, second.right
+        )
+        sent_w = sent_w.real * _ratio(rd.radiated.level.power_w.sum(), sent_w.real.sum())
         return Truth(
             sinr,
             sr.wanted.level,
@@ -70,16 +73,15 @@ class TrueSinr(Block):
             rd.wanted.level,
             rd.arriving.level,
             replace(first, gain=first.gain * _ratio(arriving_w, planned_w)[:, None]),
-            replace(allocation, p_relay=allocation.p_relay * self._spent),
+            replace(allocation, p_relay=np.maximum(sent_w, 0)),
         )
 
     def finish(self) -> Measurement:
         report = Measurement()
         if self._delivered < 1 - _WORTH_A_NOTE:
-            report.notes.append("The energy signal delivers less than the estimates promised.")
-        if self._spent > 1 + _WORTH_A_NOTE:
             report.notes.append(
-                "The relay amplifies more leakage and distortion than it planned for, and overspends."
+                "The energy signal delivers less than the estimates promised, so the relay spends "
+                "more than it harvests. Set battery.capacity_j to hold it to what it has."
             )
         if self.context.symbols:
             report.causes += [*self.causes, *dict.fromkeys(self._combined.causes)]

@@ -68,7 +68,8 @@ def _add_sounders(graph: Flowgraph, scenario: Scenario) -> None:
     graph.connect("rd_sounder", allocation="ideal_plan")
     if settings.uses_mmse:
         streams = StreamSounder(chain, settings.stream_pilot_repeats)
-        graph.add("stream_sounder", streams, "sr_modes", "rd_modes", "solver", "sr_taps", "rd_taps")
+        inputs = "sr_modes", "rd_modes", "relay_gains", "sr_taps", "rd_taps"
+        graph.add("stream_sounder", streams, *inputs)
         graph.connect("receiver", heard="stream_sounder")
 
 
@@ -89,6 +90,4 @@ def _charge_pilots(graph: Flowgraph, scenario: Scenario) -> None:
     solver: Any = graph["solver"]
     graph.replace("solver", replace(solver, budget_w=solver.budget_w * (1 - source_share)))
     graph.add("pilot_energy", RelayPilotCost(relay_share), "solver", "ideal_plan")
-    for name in ("receiver", "true_sinr", "stream_sounder", "relay"):
-        if name in graph:
-            graph.connect(name, allocation="pilot_energy")
+    graph.connect("relay_gains", allocation="pilot_energy")

@@ -1,7 +1,7 @@
-"""What estimated channels and real radios both need: a receiver and a theory that allow for them."""
+"""What estimated channels and real radios share: a receiver and a theory that allow for them."""
 
 from blocks.channels.noise import ThermalNoise
-from blocks.estimation.chain import Chain
+from blocks.estimation.chain import Chain, RelayGainControl
 from blocks.estimation.receiver import ReceiverDesign
 from blocks.estimation.truth import IdealSinr, TrueSinr
 from blocks.mimo import MatrixMultiply
@@ -82,6 +82,8 @@ def add_receiver(graph: Flowgraph, scenario: Scenario) -> None:
     chain, plan = chain_of(scenario), graph.sources("theory")
     true = {f"{prefix}_response": f"{prefix}_response" for prefix in HOPS}
     graph.add("ideal_sinr", IdealSinr(), **plan)
+    control = RelayGainControl(chain.first)
+    plan["allocation"] = graph.add("relay_gains", control, "sr_modes", "solver", "sr_response")
     graph.add("receiver", ReceiverDesign(chain, scenario.estimation.uses_mmse), **plan, **true)
     graph.replace("theory", ReserveTones(tone_count(scenario)), sinr="receiver.sinr")
     known = {"weights": "receiver.weights", "expected": "theory", "tones": "theory.tones"}
@@ -89,6 +91,7 @@ def add_receiver(graph: Flowgraph, scenario: Scenario) -> None:
     graph.connect("shannon_rate", sinr="true_sinr")
     graph.connect("energy_budget", first="true_sinr.delivering", allocation="true_sinr.spending")
     if scenario.run.mode != "analytic":
+        graph.connect("relay", allocation="relay_gains")
         graph.replace("combiner", MatrixMultiply(), matrices="receiver.weights")
         graph.connect("equalizer", gains="receiver.gains")
         graph.remove("stream_gains")

@@ -17,6 +17,7 @@ _MOST_POINTS = 500  # in the plot against time
 class EvmProbe(Block):
     """√(Σ|received − reference|² / Σ|reference|²), as `rms_percent` and `rms_db`.
 
+    The faintest streams dominate that sum, so `median_db` gives the typical stream's EVM too.
     Wire `sent` for the reference. Otherwise it is the nearest point of the constellation, which
     understates the error once decisions go wrong. Silent streams are left out, and so are those
     without data if `loading` is wired.
@@ -61,10 +62,12 @@ class EvmProbe(Block):
 
     def finish(self) -> Measurement:
         errors, energy = self._by_time.sum(axis=1)
-        if not energy:
+        if self._by_stream is None or not energy:
             return Measurement(notes=[f"{self.context.name} saw no signal."])
         values = {"rms_percent": 100 * np.sqrt(errors / energy)}
-        return Measurement(values | ({"rms_db": to_db(errors / energy)} if errors else {}))
+        by_stream = np.divide(*self._by_stream[:, self._by_stream[1] > 0])
+        ratios = {"rms_db": errors / energy, "median_db": np.median(by_stream)}
+        return Measurement(values | {key: to_db(ratio) for key, ratio in ratios.items() if ratio})
 
     def charts(self) -> list[Chart]:
         if self._by_stream is None or not self._by_time.all(axis=0).any():

@@ -67,7 +67,7 @@ class RappAmplifier(Levelled):
         return moments.distorted(terms[:, 0], distortion, cause)
 
     def _gain(self, drive: Any) -> Any:
-        """Of the amplitude, at a power relative to saturation. In logarithms, it cannot overflow."""
+        """Of the amplitude, at a power relative to saturation. Logarithms prevent overflow."""
         exponent = self.smoothness * np.log(drive + 1e-30)
         softened = np.maximum(exponent, 0) + np.log(1 + np.exp(-np.minimum(abs(exponent), 40)))
         return np.exp(softened * (-0.5 / self.smoothness))

@@ -16,7 +16,7 @@ class Level:
     power_w: Floats
 
 
-def adjoint(matrices: Complexes) -> Complexes:
+def adjoint(matrices: Any) -> Complexes:
     return matrices.conj().swapaxes(-1, -2)
 
 

@@ -27,6 +27,10 @@ def _preamble(antennas: int, ofdm: Ofdm) -> Complexes:
     return symbols * ofdm.used / np.sqrt(ofdm.used.sum())
 
 
+def _normalised(x: Complexes) -> Samples:
+    return (x / (abs(x).max() or 1)).astype(np.complex64)
+
+
 @dataclass
 class Preamble(Block):
     """Send two known symbols first, at the data's mean power. They lengthen the first frame."""
@@ -105,11 +109,12 @@ class Synchronizer(Block):
 
         ofdm, length = self.context.ofdm, self.context.ofdm.symbol_samples
         size = fft.next_fast_len(4 * length)  # a bin is then under a quarter of a subcarrier
-        spectrum, matched = fft.fft(heard, size), fft.fft(self._template, size).conj()
+        spectrum = np.tile(fft.fft(_normalised(heard), size), 2)
+        matched = fft.fft(_normalised(self._template), size).conj()
         reach = min(math.ceil(self.search_subcarriers * size / ofdm.subcarriers), size // 2)
         peaks = []
         for shift in range(-reach, reach + 1):
-            product = (np.roll(spectrum, -shift, axis=1) * matched).sum(axis=0)
+            product = (spectrum[:, shift % size :][:, :size] * matched).sum(axis=0)
             by_delay = abs(fft.ifft(product)[: length + 1])
             peaks.append((by_delay.max(), -int(by_delay.argmax()), shift))
         _, earliness, shift = max(peaks)

@@ -43,5 +43,4 @@ class Estimation(Section):
             "pilot_boost_db": self.estimates,
             "stream_pilot_repeats": self.estimates and self.uses_mmse,
         }
-        fields = type(self).model_fields
-        return [k for k, met in needs.items() if not met and getattr(self, k) != fields[k].default]
+        return self.changed([key for key, met in needs.items() if not met])

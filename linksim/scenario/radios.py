@@ -74,9 +74,7 @@ class Radios(Section):
     @property
     def waveform_keys(self) -> list[str]:
         """The keys that are switched on and need time samples."""
-        fields = type(self).model_fields
-        faults = [key for key in _FAULTS if getattr(self, key) != fields[key].default]
-        return faults + ["synchronizer"] * bool(self.synchronizer)
+        return self.changed(_FAULTS) + ["synchronizer"] * bool(self.synchronizer)
 
     @property
     def idle_keys(self) -> list[str]:
@@ -85,5 +83,4 @@ class Radios(Section):
             "adc_headroom_db": self.adc_bits is not None,
             "hops": bool(self.waveform_keys),
         }
-        fields = type(self).model_fields
-        return [k for k, met in needs.items() if not met and getattr(self, k) != fields[k].default]
+        return self.changed([key for key, met in needs.items() if not met])
