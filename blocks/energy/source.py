@@ -22,17 +22,14 @@ class EnergyWaveform(Block):
     """Unbroken tones along the first hop's modes, with powers p_eh. They need no prefix."""
 
     def start(self, modes: Modes, allocation: Allocation) -> None:
-        self._period = np.fft.ifft(_tones(modes, allocation), norm="forward").astype(np.complex64)
+        self._periods = np.fft.ifft(_tones(modes, allocation), norm="forward").astype(np.complex64)
 
     def work(self) -> Samples:
         ofdm = self.context.ofdm
         first, count = (symbols * ofdm.symbol_samples for symbols in self.context.frame)
-        period = np.roll(self._period, -first % ofdm.subcarriers, axis=1)
-        periods, rest = divmod(count, ofdm.subcarriers)
-        samples = np.empty((len(period), count), np.complex64)
-        samples[:, : count - rest].reshape(len(period), periods, -1)[:] = period[:, None]
-        samples[:, count - rest :] = period[:, :rest]
-        return samples
+        if self._periods.shape[1] < count + ofdm.subcarriers:
+            self._periods = np.tile(self._periods, count // self._periods.shape[1] + 2)
+        return self._periods[:, first % ofdm.subcarriers :][:, :count]
 
 
 @dataclass

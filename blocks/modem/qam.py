@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from blocks.modem.constellation import MAX_BITS, axis_levels, constellation, stream_order
-from linksim.compiled import kernel, simd
+from linksim.compiled import inline, kernel, simd
 from linksim.compiled.pairs import as_floats
 from linksim.compiled.random import draw_keys, scramble, state_at
 from linksim.compiled.simd import load, store
@@ -41,15 +41,14 @@ class Demapper(Block):
     def start(self, loading: Loading) -> None:
         self._widths = stream_order(loading)
         self._bits_per_symbol = int(loading.sum(dtype=np.int64))
-        levels = np.repeat(2.0 ** (self._widths // 2), 2, axis=1)
-        per_spacing = np.sqrt((levels**2 - 1) / 6)
-        self._rulers = np.array([per_spacing, levels / 2, levels - 1], np.float32)
+        levels = 2.0 ** (self._widths // 2)
+        self._rulers = np.array([np.sqrt((levels**2 - 1) / 6), levels], np.float32)
 
     def work(self, x: Grid) -> Bits:
         if x.shape[::2] != self._widths.shape:
             raise InputError(f"it has {len(self._widths)} streams loaded, but {len(x)} arrive")
         count = x.shape[1] * self._bits_per_symbol
-        return _demap(as_floats(x), self._widths, self._rulers, _axis_bits(), count)[:count]
+        return _demap(as_floats(x), self._widths, self._rulers, _labels(), count)[:count]
 
 
 @cache
@@ -63,58 +62,70 @@ def _points() -> Any:
 
 
 @cache
-def _axis_bits() -> Any:
-    """Row 2^(width/2) + n holds the bits of the nth level from below, one to a byte."""
-    table = np.zeros((2 ** (MAX_BITS // 2 + 1), 8), np.uint8)
-    for half in range(1, MAX_BITS // 2 + 1):
-        labels = np.argsort(axis_levels(2 * half))
-        table[2**half : 2 ** (half + 1), :half] = labels[:, None] >> np.arange(half)[::-1] & 1
-    return table
+def _labels() -> Any:
+    """With L levels on an axis, row L² + L·i + q holds the bits of the point at levels (i, q)."""
+    table = np.zeros((2 ** (MAX_BITS + 1), _WINDOW), np.uint8)
+    for width in range(2, MAX_BITS + 1, 2):
+        from_below = np.argsort(axis_levels(width))
+        labels = np.add.outer(from_below << width // 2, from_below).reshape(-1, 1)
+        table[2**width : 2 ** (width + 1), :width] = labels >> np.arange(width)[::-1] & 1
+    return table.reshape(-1)
 
 
 @kernel
 def _map(bits: Any, widths: Any, points: Any, symbols: int, key: Any, first: int) -> Any:
     streams, subcarriers = widths.shape
     grid = np.empty((streams, symbols, subcarriers), np.complex64)
-    tail_start = max(0, bits.size - _WINDOW)  # a window from here on would overrun the bits
-    tail = np.zeros(2 * _WINDOW, np.uint8)
-    for n in range(tail_start, bits.size):
-        tail[n - tail_start] = bits[n]
-    at = 0
+    totals = np.zeros(streams, np.int64)
+    for stream in range(streams):
+        for k in range(subcarriers):
+            totals[stream] += widths[stream, k]
+    row = np.zeros(MAX_BITS * subcarriers + _WINDOW, np.uint8)  # with room for the last window
+    start = 0
     for symbol in range(symbols):
         for stream in range(streams):
-            row = ((first + symbol) * streams + stream) * subcarriers
-            for k in range(subcarriers):
-                width = np.int64(widths[stream, k])
-                if width == 0:
-                    label, size = scramble(state_at(key, row + k)), np.uint64(4)
-                else:
-                    if at < tail_start:
-                        window = load(bits, at, _WINDOW)
+            source, out = bits[start:], grid[stream, symbol]
+            for n in range(totals[stream]):
+                row[n] = source[n]
+            start += totals[stream]
+            filler = ((first + symbol) * streams + stream) * subcarriers
+            at = 0
+            for low in range(0, subcarriers, 32):
+                spare = scramble(state_at(key, filler + low))  # two bits for each of 32 points
+                for k in range(np.uint64(low), np.uint64(min(low + 32, subcarriers))):
+                    width = np.int64(widths[stream, k])
+                    if width:
+                        label = simd.to_bits(load(row, at, _WINDOW) > 0)
+                        out[k] = points[np.uint64(1 << width | np.int64(label) & (1 << width) - 1)]
+                        at += width
                     else:
-                        window = load(tail, at - tail_start, _WINDOW)
-                    label, size = simd.to_bits(window > 0), np.uint64(1 << width)
-                grid[stream, symbol, k] = points[size + (label & (size - np.uint64(1)))]
-                at += width
+                        out[k] = points[np.uint64(4) | spare & np.uint64(3)]
+                        spare >>= np.uint64(2)
     return grid
 
 
+@inline
+def _level(x: Any, per_spacing: Any, levels: Any) -> Any:
+    """The nearest level, counted from below. NaN too gives one of them."""
+    level = x * per_spacing + levels * np.float32(0.5)
+    level = level if level > 0 else np.float32(0)
+    return np.int32(level if level < levels - np.float32(1) else levels - np.float32(1))
+
+
 @kernel
-def _demap(x: Any, widths: Any, rulers: Any, axis_bits: Any, count: int) -> Any:
-    streams, symbols, axes = x.shape
+def _demap(x: Any, widths: Any, rulers: Any, labels: Any, count: int) -> Any:
+    streams, subcarriers = widths.shape
     bits = np.empty(count + _WINDOW, np.uint8)
-    rows = np.empty(axes, np.int32)
+    rows = np.empty(subcarriers, np.int32)
     at = 0
-    for symbol in range(symbols):
+    for symbol in range(x.shape[1]):
         for stream in range(streams):
-            for n in range(axes):
-                level = x[stream, symbol, n] * rulers[0, stream, n] + rulers[1, stream, n]
-                top = rulers[2, stream, n]
-                level = level if level > 0 else np.float32(0)  # NaN too stays inside the table
-                rows[n] = np.int32(level if level < top else top) + np.int32(top) + 1
-            for k in range(axes // 2):
-                half = np.int64(widths[stream, k] >> 1)
-                store(bits, at, load(axis_bits, (rows[2 * k], 0), 8))
-                store(bits, at + half, load(axis_bits, (rows[2 * k + 1], 0), 8))
-                at += 2 * half
+            parts, per_spacing, levels = x[stream, symbol], rulers[0, stream], rulers[1, stream]
+            for k in range(subcarriers):
+                i = _level(parts[2 * k], per_spacing[k], levels[k])
+                q = _level(parts[2 * k + 1], per_spacing[k], levels[k])
+                rows[k] = ((np.int32(levels[k]) + i) * np.int32(levels[k]) + q) * _WINDOW
+            for k in range(subcarriers):
+                store(bits, at, load(labels, rows[k], _WINDOW))
+                at += np.int64(widths[stream, k])
     return bits

@@ -14,7 +14,7 @@ from linksim.graph.wiring import Step, Wiring
 from linksim.graph.worker import Values, Worker
 from linksim.scenario.ofdm import Ofdm
 
-FRAME_SAMPLES = 16384  # per antenna: long enough to hide Python's overhead, short enough for cache
+FRAME_SAMPLES = 32768  # per antenna: long enough to hide Python's overhead, short enough for cache
 
 
 class Run:

@@ -33,11 +33,17 @@ def test_ofdm_is_numpys_fft_with_a_prefix(size):
 
 @quick
 @given(
-    antennas, antennas, st.sampled_from([1, 2, 16, 17, 250]), st.lists(st.integers(0, 900)), seeds
+    antennas,
+    antennas,
+    st.sampled_from([1, 2, 16, 17, 50, 250]),
+    st.lists(st.integers(0, 900)),
+    seeds,
 )
 def test_multipath_is_a_convolution_however_it_is_cut(rx, tx, length, cuts, seed):
     rng = np.random.default_rng(seed)
-    taps = complex_normal(rng, length, rx, tx) * (rng.random((length, 1, 1)) < 0.8)
+    taps = complex_normal(rng, length, rx, tx) * (
+        rng.random((length, 1, 1)) < rng.choice([0.05, 0.8])
+    )
     x = complex_normal(rng, tx, 900).astype(np.complex64)
     channel = started(Multipath(), taps=taps)
     y = np.hstack([channel.work(piece) for piece in np.split(x, sorted(cuts), axis=1)])
