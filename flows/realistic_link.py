@@ -66,8 +66,9 @@ def main() -> None:
         results = climb(power_dbm, options.quick)
         goodputs_mbps = [result["throughput.goodput_bps"] / 1e6 for result in results]
         chart.series.append(Series(f"{power_dbm} dBm", list(STEPS), goodputs_mbps, "bars"))
-        results[-1].save(options.out / f"realistic_{power_dbm}_dbm")
     save_chart(chart, options.out / "goodput")
+    if not options.quick:
+        results[-1].save(options.out / "last_step")
     print()
     waking = load_scenario(settings={"relay.harvester": "p2110b", "run.mode": "analytic"})
     save_chart(rectifier.waking_power(waking, 3 if options.quick else 100), options.out / "waking")

@@ -16,6 +16,7 @@ from linksim.power import Allocation
 from linksim.units import Complexes
 
 _FAINTEST_SINR = 1e-12  # under this, a stream counts as off
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +109,7 @@ def _updated(belief: Moments, doubts: Iterator[Complexes], heard: HeardStreams |
         if heard is not None:
             on = np.flatnonzero(gain[:, :, stream].any(axis=1))
             scatter = belief.noise[on] / heard.symbols
-            trust = adjoint(np.linalg.solve(doubt[on] + scatter, doubt[on]))
+            trust = _divided(doubt[on], doubt[on] + scatter)
             surprise = heard.gain[on, :, stream] - gain[on, :, stream]
             gain[on, :, stream] += np.einsum("kab,kb->ka", trust, surprise)
             doubt[on] = trust @ scatter
@@ -116,8 +117,14 @@ def _updated(belief: Moments, doubts: Iterator[Complexes], heard: HeardStreams |
     return replace(belief, gain=gain, noise=noise)
 
 
+def _divided(columns: Complexes, covariance: Complexes) -> Complexes:
+    """columnsᴴ·covariance⁻¹. A floor at the level of rounding keeps the covariance invertible."""
+    floor = _ROUNDING * np.einsum("kaa->k", covariance)[:, None, None] * np.eye(covariance.shape[1])
+    return adjoint(np.linalg.solve(covariance + floor, columns))
+
+
 def _mmse(belief: Moments) -> Complexes:
     """Rows of unit length, so that the combiner's output stays within float32."""
-    weights = adjoint(np.linalg.solve(belief.covariance, belief.gain))
+    weights = _divided(belief.gain, belief.covariance)
     lengths = np.linalg.norm(weights, axis=2, keepdims=True)
     return np.divide(weights, lengths, out=np.zeros_like(weights), where=lengths > 0)

@@ -8,7 +8,8 @@ from blocks.estimation.costs import Overhead, RelayPilotCost
 from blocks.estimation.receiver import StreamSounder
 from blocks.estimation.sounding import ChannelSounder
 from blocks.estimation.truth import IdealPlan
-from blocks.links.imperfect import HOPS, add_receiver, chain_of, check_link
+from blocks.links.prediction import HOPS, absorbed_delay, add_receiver, chain_of, check_link
+from blocks.radios.oscillator import delayed
 from linksim.errors import InputError
 from linksim.graph import Flowgraph
 from linksim.scenario import Scenario
@@ -51,26 +52,34 @@ def _add_ideal_plan(graph: Flowgraph) -> None:
 
 def _add_sounders(graph: Flowgraph, scenario: Scenario) -> None:
     settings, antennas, chain = scenario.estimation, scenario.antennas, chain_of(scenario)
+    taps = {prefix: graph.sources(f"{prefix}_response")["taps"] for prefix in HOPS}
     for prefix, path, sizes, power_w in (
         ("sr", chain.first, (antennas.relay, antennas.source), scenario.source.power_w / 2),
         ("rd", chain.second, (antennas.destination, antennas.relay), 0.0),
     ):
-        hop = getattr(scenario, HOPS[prefix])
-        prior = None if hop.file else tuple(fading_of(hop, scenario.ofdm, *sizes).tap_powers)
+        prior = _tap_powers(scenario, prefix, *sizes)
         method: Any = settings.method
         sounder = ChannelSounder(
             path, method, settings.pilot_repeats, power_w, settings.pilot_boost_db, prior
         )
-        name = graph.add(f"{prefix}_sounder", sounder, f"{prefix}_taps")
+        name = graph.add(f"{prefix}_sounder", sounder, taps[prefix])
         graph.connect(f"{prefix}_modes", response=name)
         known = {f"{prefix}_response": name, f"{prefix}_uncertainty": f"{name}.uncertainty"}
         graph.connect("receiver", **known)
     graph.connect("rd_sounder", allocation="ideal_plan")
     if settings.uses_mmse:
         streams = StreamSounder(chain, settings.stream_pilot_repeats)
-        inputs = "sr_modes", "rd_modes", "relay_gains", "sr_taps", "rd_taps"
+        inputs = "sr_modes", "rd_modes", "relay_gains", *taps.values()
         graph.add("stream_sounder", streams, *inputs)
         graph.connect("receiver", heard="stream_sounder")
+
+
+def _tap_powers(scenario: Scenario, prefix: str, rx: int, tx: int) -> tuple[float, ...] | None:
+    hop, ofdm = getattr(scenario, HOPS[prefix]), scenario.ofdm
+    if hop.file:
+        return None
+    powers = fading_of(hop, ofdm, rx, tx).tap_powers
+    return tuple(delayed(powers, absorbed_delay(scenario, prefix), ofdm.subcarriers))
 
 
 def _charge_pilots(graph: Flowgraph, scenario: Scenario) -> None:

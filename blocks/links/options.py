@@ -3,12 +3,11 @@
 from collections.abc import Callable
 
 from blocks.links.coded import add_coding
-from blocks.links.estimation import add_estimation
-from blocks.links.radios import add_radios
+from blocks.links.imperfect import add_imperfections
 from linksim.graph import Flowgraph
 from linksim.scenario import Scenario
 
-_OPTIONS: list[Callable[[Flowgraph, Scenario], None]] = [add_estimation, add_radios, add_coding]
+_OPTIONS: list[Callable[[Flowgraph, Scenario], None]] = [add_imperfections, add_coding]
 
 
 def with_options(graph: Flowgraph, scenario: Scenario) -> Flowgraph:

@@ -1,7 +1,7 @@
 """Give a link's hops real radios, and the means to correct their offsets."""
 
 from blocks.estimation.costs import Overhead
-from blocks.links.imperfect import (
+from blocks.links.prediction import (
     HOPS,
     add_receiver,
     chain_of,

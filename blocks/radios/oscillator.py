@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from blocks.radios.moments import Impairment, Moments
 from linksim.errors import InputError
-from linksim.graph import Block, Samples
+from linksim.graph import Block, Measurement, Samples, Taps
 from linksim.units import Complexes, Floats
 
 
@@ -119,3 +120,29 @@ class TimingOffset(Block):
         length = x.shape[1] if self.keep_length else joined.shape[1]
         self._held = joined[:, length:].copy()
         return joined[:, :length]
+
+
+def delayed(taps: Any, delay_samples: int, subcarriers: int) -> Any:
+    """Later along axis 0, wrapping round at the length of the FFT."""
+    length = min(len(taps) + delay_samples, subcarriers)
+    padded = np.concatenate([taps, np.zeros((length - len(taps), *taps.shape[1:]))])
+    return np.roll(padded, delay_samples, axis=0)
+
+
+@dataclass
+class DelayedTaps(Block):
+    """The channel as a receiver knows it if nothing corrects a small timing offset.
+
+    delay_samples: the offset.
+    """
+
+    delay_samples: int
+
+    def work(self, taps: Taps) -> Taps:
+        subcarriers = max(self.context.ofdm.subcarriers, len(taps))
+        self._last = self.delay_samples + np.flatnonzero(taps.any(axis=(1, 2))).max(initial=0)
+        return delayed(taps, self.delay_samples, subcarriers)
+
+    def finish(self) -> Measurement:
+        cause = "the timing offset pushes the channel out of the cyclic prefix"
+        return Measurement(causes=[cause] if self._last > self.context.ofdm.cyclic_prefix else [])

@@ -113,6 +113,19 @@ def test_each_remedy_is_needed(fault, remedy):
     assert not uncured.validation.unexplained
 
 
+@pytest.mark.parametrize("method", ["perfect", "lmmse"])
+def test_a_timing_offset_inside_the_prefix_needs_no_synchronizer(method):
+    short = {"source_relay.taps": 8, "relay_destination.taps": 8, "estimation.method": method}
+    late = short | {"radios.synchronizer": False, "run.symbols": 1000}
+    on_time, inside, outside = (
+        small_link(late | {"radios.timing_offset_samples": delay}).run() for delay in (0, 9, 16)
+    )
+    assert inside.validation.passed and not inside.validation.causes
+    assert efficiencies(inside) == pytest.approx(efficiencies(on_time), rel=0.02)
+    assert inside["ber.measured"] < 0.1  # an equaliser blind to the offset gives 0.4
+    assert "out of the cyclic prefix" in outside.validation.headline
+
+
 def test_the_preamble_and_the_tones_are_charged():
     ideal, result = small_link().run(), small_link(OFFSETS | {"radios.tracking_tones": 4}).run()
     lost = (ideal.streams["bits"] > 0) & (result.streams["bits"] == 0)
