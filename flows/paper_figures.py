@@ -54,8 +54,7 @@ def swept(name: str, options: argparse.Namespace, waveform: bool = False) -> Swe
 def with_markers(analytic: SweepResult, waveform: SweepResult) -> Chart:
     chart = analytic.chart(EFFICIENCY)
     for series in waveform.chart(EFFICIENCY).series:
-        label = f"{series.label}, waveform".removeprefix(", ")
-        chart.series.append(replace(series, label=label, style="markers"))
+        chart.series.append(replace(series, label="Waveform", style="markers"))
     # The legend fills by columns: each curve above its markers.
     chart.series.sort(key=lambda series: series.colour or 0)
     return chart

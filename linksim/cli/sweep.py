@@ -1,5 +1,7 @@
 """`linksim sweep`"""
 
+import itertools
+import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +13,6 @@ if TYPE_CHECKING:
     from linksim.sweep import SweepResult
 
 _MOST_ROWS = 40
-_MOST_FIGURES = 4
 _INTERRUPTED = 130
 
 
@@ -52,7 +53,13 @@ def _print_result(result: "SweepResult") -> None:
     screen = console()
     screen.print(setting_line(result), style="bold")
     headings, rows = headline_table(result, _MOST_ROWS)
-    shown = len(result.axes) + 1 + _MOST_FIGURES
+    widths = [
+        max(map(len, [*top.split(), *cells])) + 3
+        for top, *cells in zip(headings, *rows, strict=True)
+    ]
+    fitting = sum(total <= screen.width for total in itertools.accumulate(widths))
+    shown = max(fitting, len(result.axes) + 2)
+    headings = [textwrap.fill(top, width - 3) for top, width in zip(headings, widths, strict=True)]
     print_table([row[:shown] for row in rows], headings[:shown])
     if len(rows) < len(result.points):
         screen.print(f"  and {len(result.points) - len(rows):,} more in summary.csv")

@@ -80,7 +80,8 @@ def setting_line(result: SweepResult) -> str:
 def headline_table(result: SweepResult, most_rows: int) -> tuple[list[str], list[list[str]]]:
     columns = _shown(result)
     headings = [
-        f"At {percent} % outage" if percent else _heading(figure) for figure, percent in columns
+        f"Spectral efficiency at {percent} % outage" if percent else _heading(figure)
+        for figure, percent in columns
     ]
     rows = [
         [
@@ -131,7 +132,10 @@ def _shown(result: SweepResult) -> list[tuple[str, float | None]]:
         usual.remove("iterations")
     shown: list[tuple[str, float | None]] = [(key, None) for key in usual + own[:_MOST_OWN_FIGURES]]
     if _knows_outage(result):
-        shown.insert(1, ("spectral_efficiency", _OUTAGE_PERCENT))
+        after_rates = max(
+            (n for n, key in enumerate(usual) if key in result.error_rates), default=0
+        )
+        shown.insert(after_rates + 1, ("spectral_efficiency", _OUTAGE_PERCENT))
     if _airtime_varies(result):
         shown.insert(0, ("throughput.shannon_bps", None))
     return shown
@@ -189,6 +193,10 @@ def _chart(
 ) -> Chart:
     chart = result.chart(figure, against, where, percentile=percent)
     chart.log_y |= unit_of(figure) == "W" and all(np.all(np.array(s.y) > 0) for s in chart.series)
+    if unit_of(figure) == "bit/s":
+        chart.y_label = chart.y_label.replace("bit/s", "Mbit/s")
+        for series in chart.series:
+            series.y, series.low, series.high = np.array([series.y, series.low, series.high]) / 1e6
     chart.caption = "With 95 % intervals."
     theory = _PLOTTED.get(figure)
     if percent:
@@ -196,7 +204,7 @@ def _chart(
     elif (
         theory in result.figures
         and theory != meant_by(figure, result.figures)
-        and chart.series[0].style == "line"
+        and labels.is_numeric(result.axes[against])
     ):
         lines = result.chart(theory, against, where).series
         markers = [replace(series, style="markers") for series in chart.series]

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -162,6 +163,8 @@ class SweepResult:
             )
             for colour, others in enumerate(combinations(free))
         ]
+        if is_rate and any(0 in np.asarray(each.y) for each in series):
+            series = [replace(each, style="markers") for each in series]  # a line cannot reach 0
         title = labels.of_figure(figure, percentile)
         return Chart(
             title,
