@@ -121,7 +121,8 @@ def test_a_timing_offset_inside_the_prefix_needs_no_synchronizer(method):
         small_link(late | {"radios.timing_offset_samples": delay}).run() for delay in (0, 9, 16)
     )
     assert inside.validation.passed and not inside.validation.causes
-    assert efficiencies(inside) == pytest.approx(efficiencies(on_time), rel=0.02)
+    measured = "spectral_efficiency.measured"
+    assert inside[measured] == pytest.approx(on_time[measured], rel=0.02)
     assert inside["ber.measured"] < 0.1  # an equaliser blind to the offset gives 0.4
     assert "out of the cyclic prefix" in outside.validation.headline
 
