@@ -52,7 +52,7 @@ def _our_rate(symbols: int, threads: int, settings: dict[str, str]) -> float:
 
 
 def _peer_rates(file: Path, cores: int, quick: bool) -> dict[str, float]:
-    rates = {}
+    rates: dict[str, float] = {}
     for peer, name, symbols in (("gnuradio", "GNU Radio", 2000), ("sionna", "Sionna", 128)):
         size = symbols // 8 if quick else symbols
         settings = {"file": str(file), "prefix": 16, "noise": 1e-5, "threads": cores}

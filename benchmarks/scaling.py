@@ -61,11 +61,11 @@ def _analytic(quick: bool) -> Table:
     rng, draws = np.random.default_rng(1), 10 if quick else 100
     noise_w = 10**-20.4 * 1e6 / 1024
 
-    def plain_numpy() -> None:
+    def plain_numpy() -> object:
         hops = [draw_taps(rng, 4, 4, gain=1e-5, rician_k_db=6), draw_taps(rng, 4, 4, gain=8e-9)]
         responses = [np.fft.fft(taps, 1024, axis=0) for taps in hops]
         first, second = (np.linalg.svd(h, compute_uv=False) ** 2 for h in responses)
-        algorithm1(first, second, noise_w, noise_w, 0.1, 0.5, 0.1)
+        return algorithm1(first, second, noise_w, noise_w, 0.1, 0.5, 0.1)
 
     def ours(method: str) -> float:
         link = Link(load_scenario(settings={"run.mode": "analytic", "solver.method": method}))

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 from _options import parser
 
 from blocks.channels import Multipath, ThermalNoise
@@ -30,7 +29,7 @@ class KnownChannel(Block):
 
     def work(self, response: Matrices) -> Streams:
         gains = response[:, 0]
-        return Streams(gains, self.snr * abs(gains) ** 2)
+        return Streams(gains, self.snr * (gains.real**2 + gains.imag**2))
 
 
 def plain_link(snr_db: float) -> Flowgraph:
@@ -55,7 +54,7 @@ def plain_link(snr_db: float) -> Flowgraph:
 
 
 options = parser(__doc__).parse_args()
-levels_db = np.arange(0, 25, 3)
+levels_db = range(0, 25, 3)
 analytic, measured = [], []
 for snr_db in levels_db:
     measurement = plain_link(snr_db).run(OFDM, symbols=200 if options.quick else 50_000).measurement

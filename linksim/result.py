@@ -103,7 +103,7 @@ class Result:
             verdict["checks"] = [Check(**check) for check in verdict["checks"]]
             for chart in stored["charts"]:
                 chart["series"] = [Series(**series) for series in chart["series"]]
-            rebuilt = {
+            rebuilt: dict[str, Any] = {
                 "values": {k: np.nan if v is None else v for k, v in stored["values"].items()},
                 "counts": {key: Count(*pair) for key, pair in stored["counts"].items()},
                 "validation": Verdict(**verdict),

@@ -1,6 +1,7 @@
 """The paper's problem for IPOPT, through CasADi: scaled, with exact sparse derivatives."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def prepare(problem: Problem) -> Callable[[], float]:
         ),
     }
     # By default IPOPT relaxes bounds a little, which puts strong streams' logarithms out of range.
-    settings = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0}
+    settings: dict[str, Any] = {"print_level": 0, "sb": "yes", "bound_relax_factor": 0}
     solver = casadi.nlpsol("allocation", "ipopt", program, {"print_time": 0, "ipopt": settings})
     start = np.concatenate([np.full(2 * size, 0.5), 0.5 * harvest])
     return lambda: -float(solver(x0=start, lbx=0, ubg=0)["f"])

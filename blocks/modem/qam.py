@@ -93,7 +93,7 @@ def _map(bits: Any, widths: Any, points: Any, symbols: int, key: Any, first: int
             for low in range(0, subcarriers, 32):
                 spare = scramble(state_at(key, filler + low))  # two bits for each of 32 points
                 for k in range(np.uint64(low), np.uint64(min(low + 32, subcarriers))):
-                    width = np.int64(widths[stream, k])
+                    width: Any = np.int64(widths[stream, k])
                     if width:
                         label = simd.to_bits(load(row, at, _WINDOW) > 0)
                         out[k] = points[np.uint64(1 << width | np.int64(label) & (1 << width) - 1)]
@@ -127,5 +127,5 @@ def _demap(x: Any, widths: Any, rulers: Any, labels: Any, count: int) -> Any:
                 rows[k] = ((np.int32(levels[k]) + i) * np.int32(levels[k]) + q) * _WINDOW
             for k in range(subcarriers):
                 store(bits, at, load(labels, rows[k], _WINDOW))
-                at += np.int64(widths[stream, k])
+                at += widths[stream, k]
     return bits

@@ -39,7 +39,7 @@ def transform(x: NDArray[np.complex64], size: int, prefix: int, inverse: bool) -
 def _tables(size: int, inverse: bool) -> tuple[Any, Any]:
     """Forward twiddles, and signs such that `signs * swap(x)` is j·x, or −j·x for the inverse."""
     twiddles = np.exp(-2j * np.pi * np.outer([1, 2, 3], np.arange(size // 4)) / size)
-    return as_floats(twiddles), np.tile(np.float32([1, -1] if inverse else [-1, 1]), 4)
+    return as_floats(twiddles), np.array(([1, -1] if inverse else [-1, 1]) * 4, np.float32)
 
 
 @inline

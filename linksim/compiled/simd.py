@@ -25,7 +25,10 @@ from numba.extending import models, overload, register_model
 # A type checker would take an intrinsic's typing function for its signature.
 intrinsic: Callable[..., Any] = numba.extending.intrinsic
 
-_FEATURES = numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
+# Numba keys its cache by the same features, so a cached kernel always has this width.
+_FEATURES = vars(numba.config)["CPU_FEATURES"]
+if _FEATURES is None:
+    _FEATURES = llvmlite.binding.get_host_cpu_features().flatten()
 REGISTER_BYTES = 64 if "+avx512bw" in _FEATURES else 32
 LANES = REGISTER_BYTES // 4  # of float32
 
@@ -73,7 +76,7 @@ def _broadcast(context: Any, builder: Any, value: Any, given: Any, vector: Vecto
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Vector) -> Any:
     array_type, index_type = signature.args[:2]
-    if isinstance(index_type, types.BaseTuple):
+    if hasattr(index_type, "types"):  # a tuple
         given = list(zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True))
     else:
         given = [(args[1], index_type)]

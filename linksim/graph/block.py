@@ -53,8 +53,13 @@ class Signature:
         return self.work_inputs | self.start_inputs
 
 
+def signature_of(block: Block | type[Block]) -> Signature:
+    block_class: type = block if isinstance(block, type) else type(block)
+    return _signature(block_class)
+
+
 @cache
-def signature_of(block_class: type[Block]) -> Signature:
+def _signature(block_class: type) -> Signature:
     if not hasattr(block_class, "work"):
         raise WiringError(f"{block_class.__name__} has no method `work`")
     work_inputs, work_optional, returned = _read_method(block_class, "work")
@@ -74,7 +79,7 @@ def signature_of(block_class: type[Block]) -> Signature:
     return Signature(work_inputs, start_inputs, optional, outputs, returns_tuple)
 
 
-def _read_method(block_class: type[Block], name: str) -> tuple[dict[str, Port], set[str], Any]:
+def _read_method(block_class: type, name: str) -> tuple[dict[str, Port], set[str], Any]:
     method = getattr(block_class, name, None)
     if method is None:
         return {}, set(), None

@@ -128,8 +128,8 @@ class Flowgraph:
             outputs = [
                 kind.name if port == "out" else f"{port}: {kind.name}" for port, kind in ports
             ]
-            entry = {"name": step.name, "type": type(step.block).__name__, "outputs": outputs}
-            entry = described.setdefault(step.name, entry)
+            first = {"name": step.name, "type": type(step.block).__name__, "outputs": outputs}
+            entry = described.setdefault(step.name, first)
             sources = {port: str(end) for port, end in step.sources.items()}
             entry.update(per_frame=step.per_frame, sources=sources)
         return list(described.values())
@@ -179,7 +179,7 @@ class Flowgraph:
         end = self._wiring.end(reference)
         if end is None or node.block is None:
             return end is not None
-        return signature_of(type(node.block)).inputs[port].accepts(self._wiring.type_of(end))
+        return signature_of(node.block).inputs[port].accepts(self._wiring.type_of(end))
 
 
 def _nodes_of(name: str, block: Block | Flowgraph) -> dict[str, Node]:

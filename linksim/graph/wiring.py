@@ -1,7 +1,7 @@
 """From named connections to a checked order of work."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from linksim.errors import WiringError, suggestion
 from linksim.graph.basic import Delay
@@ -20,11 +20,11 @@ class Node:
 
     @property
     def input_names(self) -> list[str]:
-        return list(signature_of(type(self.block)).inputs if self.block else self.group_inputs)
+        return list(signature_of(self.block).inputs if self.block else self.group_inputs)
 
     @property
     def output_names(self) -> list[str]:
-        return list(signature_of(type(self.block)).outputs if self.block else self.group_outputs)
+        return list(signature_of(self.block).outputs if self.block else self.group_outputs)
 
 
 class End(NamedTuple):
@@ -86,7 +86,7 @@ class Wiring:
 
     def type_of(self, end: End, visited: frozenset[End] = frozenset()) -> Port:
         """A generic output has the type that reaches its block's generic inputs."""
-        signature = signature_of(type(self._nodes[end.name].block))
+        signature = signature_of(cast(Block, self._nodes[end.name].block))
         declared = signature.outputs[end.port]
         if declared.generic is not None and end not in visited:
             for port, source in self.sources(end.name).items():
@@ -123,7 +123,7 @@ class Wiring:
         return order
 
     def _step(self, name: str, block: Block) -> Step:
-        signature = signature_of(type(block))
+        signature = signature_of(block)
         sources = self.sources(name)
         for port, wanted in signature.inputs.items():
             if port not in sources and port not in signature.optional:

@@ -28,7 +28,7 @@ class Worker:
                 vars(self.block)[key] = value.copy()
         vars(self.block)["context"] = self.context = context
         self.seconds = 0.0
-        self._signature = signature_of(type(step.block))
+        self._signature = signature_of(step.block)
         self._is_ours = type(step.block).__module__.partition(".")[0] in ("linksim", "blocks")
 
     def start(self, step: Step, values: Values) -> None:

@@ -95,12 +95,13 @@ def _draw_curve(axes: Any, series: Series, number: int, log_y: bool) -> Any:
     names = np.asarray(series.x).dtype.kind == "U"
     x = [_literal(name) for name in np.asarray(series.x)] if names else np.array(series.x, float)
     y = np.array(series.y, float)
-    look: dict[str, Any] = {
+    looks: dict[str, dict[str, Any]] = {
         "line": {"linestyle": _DASHES[number // 8 % 3], "marker": "." if y.size == 1 else ""},
         "dashes": {"linestyle": "--", "linewidth": 1.1},
         "markers": {"linestyle": "", "marker": _MARKERS[number % 8], "markerfacecolor": "none"},
         "points": {"linestyle": "", "marker": ".", "markersize": 3, "markeredgewidth": 0},
-    }[series.style]
+    }
+    look = looks[series.style]
     if series.style == "points":
         look |= {"alpha": 0.6, "rasterized": y.size > 200}
     (line,) = axes.plot(x, y, color=colour, **look)

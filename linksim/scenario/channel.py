@@ -31,61 +31,78 @@ class Hop(Section):
 
     table: ClassVar[str] = "hop"  # its name in a scenario
 
-    distance_m: float = Field(1.0, ge=1e-3, le=1e9, description="Length of the hop")
+    distance_m: float = Field(default=1.0, ge=1e-3, le=1e9, description="Length of the hop")
     path_loss_exponent: float = Field(
-        2.0, ge=0, le=10, description="β in a path loss of 30 + 10·β·log10(distance) dB"
+        default=2.0, ge=0, le=10, description="β in a path loss of 30 + 10·β·log10(distance) dB"
     )
     path_loss_db: float | None = Field(
-        None, ge=0, le=250, description="The path loss itself, in place of distance and exponent"
+        default=None,
+        ge=0,
+        le=250,
+        description="The path loss itself, in place of distance and exponent",
     )
     profile: Literal[
         "exponential", "tdl-a", "tdl-b", "tdl-c", "tdl-d", "tdl-e", "epa", "eva", "etu", "custom"
-    ] = Field("exponential", description="Power delay profile")
-    taps: int = Field(16, ge=1, le=MAX_TAPS, description="Taps of the exponential profile")
+    ] = Field(default="exponential", description="Power delay profile")
+    taps: int = Field(default=16, ge=1, le=MAX_TAPS, description="Taps of the exponential profile")
     decay_samples: float = Field(
-        3.0, ge=1e-3, description="The exponential profile falls by 1/e over this delay"
+        default=3.0, ge=1e-3, description="The exponential profile falls by 1/e over this delay"
     )
     rician_k_db: _Level | None = Field(
-        None, description='Rician factor of the first exponential or custom path; "none": Rayleigh'
+        default=None,
+        description='Rician factor of the first exponential or custom path; "none": Rayleigh',
     )
-    delay_spread_ns: _Delay = Field(100.0, description="Rms delay spread of a TDL profile")
+    delay_spread_ns: _Delay = Field(default=100.0, description="Rms delay spread of a TDL profile")
     delays_ns: tuple[_Delay, ...] = Field(
-        (), max_length=MAX_PATHS, description="Path delays of the custom profile"
+        default=(), max_length=MAX_PATHS, description="Path delays of the custom profile"
     )
     powers_db: tuple[_Level, ...] = Field(
-        (), max_length=MAX_PATHS, description="Relative path powers of the custom profile"
+        default=(), max_length=MAX_PATHS, description="Relative path powers of the custom profile"
     )
     interpolation_samples: int = Field(
-        4, ge=1, le=256, description="Taps on each side of a path that falls between samples"
+        default=4,
+        ge=1,
+        le=256,
+        description="Taps on each side of a path that falls between samples",
     )
     doppler_hz: float = Field(
-        0.0, ge=0, le=1e9, description="Largest Doppler shift, speed over wavelength; 0: static"
+        default=0.0,
+        ge=0,
+        le=1e9,
+        description="Largest Doppler shift, speed over wavelength; 0: static",
     )
     receive_correlation: Correlation = Field(
-        "imetra-b", description='"imetra-b", a number ρ for ρ^|m−n| (0: independent), or a matrix'
+        default="imetra-b",
+        description='"imetra-b", a number ρ for ρ^|m−n| (0: independent), or a matrix',
     )
     transmit_correlation: Correlation = Field(
-        "imetra-b", description="The same, at the transmit antennas"
+        default="imetra-b", description="The same, at the transmit antennas"
     )
     file: FilePath | None = Field(
-        None, description="Measured channels in .npy, .npz, .mat or .csv, in place of the model"
+        default=None,
+        description="Measured channels in .npy, .npz, .mat or .csv, in place of the model",
     )
-    variable: str | None = Field(None, description="Which array of a .npz or .mat file to read")
+    variable: str | None = Field(
+        default=None, description="Which array of a .npz or .mat file to read"
+    )
     axes: str | None = Field(
-        None,
+        default=None,
         description="The file's axes in order, from realization, tap, subcarrier (FFT order), "
         'frequency (ascending), rx, tx and part. Unset: "tap, rx, tx", or a CSV\'s own columns',
     )
     normalize: bool | None = Field(
-        None,
+        default=None,
         description="true: scale the file's mean power gain to the path loss; false: take it as "
         "it is. Unset: as false, but a file that amplifies is refused",
     )
     keep_taps: int | None = Field(
-        None, ge=1, le=MAX_TAPS, description="Keep only the file's strongest run of this many taps"
+        default=None,
+        ge=1,
+        le=MAX_TAPS,
+        description="Keep only the file's strongest run of this many taps",
     )
     first_realization: int = Field(
-        0, ge=0, description="The file's channel to start from, counted from 0"
+        default=0, ge=0, description="The file's channel to start from, counted from 0"
     )
 
     @field_validator("axes", mode="before")
@@ -155,8 +172,10 @@ class SourceRelay(Hop):
 
     table: ClassVar[str] = "source_relay"
 
-    distance_m: float = Field(10.0, ge=1e-3, le=1e9, description="Length of the hop")
-    rician_k_db: _Level | None = Field(6.0, description=Hop.model_fields["rician_k_db"].description)
+    distance_m: float = Field(default=10.0, ge=1e-3, le=1e9, description="Length of the hop")
+    rician_k_db: _Level | None = Field(
+        default=6.0, description=Hop.model_fields["rician_k_db"].description
+    )
 
 
 class RelayDestination(Hop):
@@ -164,9 +183,9 @@ class RelayDestination(Hop):
 
     table: ClassVar[str] = "relay_destination"
 
-    distance_m: float = Field(50.0, ge=1e-3, le=1e9, description="Length of the hop")
+    distance_m: float = Field(default=50.0, ge=1e-3, le=1e9, description="Length of the hop")
     path_loss_exponent: float = Field(
-        3.0, ge=0, le=10, description=Hop.model_fields["path_loss_exponent"].description
+        default=3.0, ge=0, le=10, description=Hop.model_fields["path_loss_exponent"].description
     )
 
 

@@ -17,35 +17,41 @@ LDPC_RATE_RANGE = (0.05, 0.95)
 class Coding(Section):
     """What the streams carry."""
 
-    scheme: Literal["none", "ldpc", "convolutional"] = Field("none", description="The channel code")
+    scheme: Literal["none", "ldpc", "convolutional"] = Field(
+        default="none", description="The channel code"
+    )
     modulation: Literal["auto", "qpsk", "16qam", "64qam", "256qam", "1024qam"] = Field(
-        "auto",
+        default="auto",
         description="The constellation of every active stream; auto adapts each stream's to its "
         "SINR, or is 16qam without a code",
     )
     rate: float | str = Field(
-        "auto",
+        default="auto",
         description='The code rate, as 0.75 or "3/4"; auto adapts it. LDPC has 0.05 to 0.95, '
         "and the convolutional code 1/2, 2/3, 3/4, 5/6 and 7/8",
     )
     target_block_error_rate: float = Field(
-        0.01, ge=1e-6, le=0.5, description="The share of blocks that adaptation plans to lose"
+        default=0.01,
+        ge=1e-6,
+        le=0.5,
+        description="The share of blocks that adaptation plans to lose",
     )
     margin_db: float = Field(
-        0, ge=-30, le=60, description="Adapt as if every SINR were this much lower"
+        default=0, ge=-30, le=60, description="Adapt as if every SINR were this much lower"
     )
     payload_bits: int | None = Field(
-        None,
+        default=None,
         ge=24,
         le=1_000_000,
         description="In a transport block; by default 8424 for LDPC and 1024 for the "
         "convolutional code, or fewer if the run is too short for one",
     )
     iterations: int = Field(
-        20, ge=1, le=1000, description="The LDPC decoder's limit; adaptation assumes 20"
+        default=20, ge=1, le=1000, description="The LDPC decoder's limit; adaptation assumes 20"
     )
     sounding: bool = Field(
-        True, description="Try the link first, and adapt to its real SINRs if they are below theory"
+        default=True,
+        description="Try the link first, and adapt to its real SINRs if they are below theory",
     )
 
     @model_validator(mode="before")

@@ -13,9 +13,9 @@ MAX_ANTENNAS = 256
 class Antennas(Section):
     """Array sizes. The smallest is the number of streams on each subcarrier."""
 
-    source: int = Field(4, ge=1, le=MAX_ANTENNAS, description="At the source")
-    relay: int = Field(4, ge=1, le=MAX_ANTENNAS, description="At the relay, on each side")
-    destination: int = Field(4, ge=1, le=MAX_ANTENNAS, description="At the destination")
+    source: int = Field(default=4, ge=1, le=MAX_ANTENNAS, description="At the source")
+    relay: int = Field(default=4, ge=1, le=MAX_ANTENNAS, description="At the relay, on each side")
+    destination: int = Field(default=4, ge=1, le=MAX_ANTENNAS, description="At the destination")
 
     @property
     def streams(self) -> int:
@@ -26,7 +26,10 @@ class Source(Section):
     """The only node with a power supply."""
 
     power_dbm: float = Field(
-        20.0, ge=-100, le=100, description="Sum of the two phases' powers; the average is half"
+        default=20.0,
+        ge=-100,
+        le=100,
+        description="Sum of the two phases' powers; the average is half",
     )
 
     @property
@@ -38,9 +41,11 @@ class Noise(Section):
     """Thermal noise at the relay and at the destination."""
 
     density_dbm_hz: float = Field(
-        -174.0, ge=-260, le=0, description="At each antenna; add a noise figure here"
+        default=-174.0, ge=-260, le=0, description="At each antenna; add a noise figure here"
     )
-    correlation: float = Field(0.2, ge=0, lt=1, description="Between any two antennas of a node")
+    correlation: float = Field(
+        default=0.2, ge=0, lt=1, description="Between any two antennas of a node"
+    )
 
     @property
     def density_w_hz(self) -> float:
@@ -51,15 +56,24 @@ class RunSettings(Section):
     """How much to simulate, and how closely."""
 
     mode: Literal["waveform", "frequency", "analytic"] = Field(
-        "waveform", description="Time samples; subcarriers only; or formulas with no symbols"
+        default="waveform",
+        description="Time samples; subcarriers only; or formulas with no symbols",
     )
-    symbols: int = Field(1000, ge=3, le=10**12, description="OFDM symbols in each realization")
-    realizations: int = Field(1, ge=1, le=10**9, description="Independent channel draws")
+    symbols: int = Field(
+        default=1000, ge=3, le=10**12, description="OFDM symbols in each realization"
+    )
+    realizations: int = Field(default=1, ge=1, le=10**9, description="Independent channel draws")
     first_realization: int = Field(
-        0, ge=0, le=10**12, description="The draw to start from: this replays any one of them"
+        default=0,
+        ge=0,
+        le=10**12,
+        description="The draw to start from: this replays any one of them",
     )
     frame_symbols: int | None = Field(
-        None, ge=1, le=10**6, description="Symbols that pass a block at once; unset: fit the cache"
+        default=None,
+        ge=1,
+        le=10**6,
+        description="Symbols that pass a block at once; unset: fit the cache",
     )
 
 
@@ -67,8 +81,9 @@ class ValidationSettings(Section):
     """The statistical comparison of simulation and theory."""
 
     false_alarm_rate: float = Field(
-        1e-4, ge=1e-9, le=0.5, description="At most this chance that a correct run fails"
+        default=1e-4, ge=1e-9, le=0.5, description="At most this chance that a correct run fails"
     )
     strict: bool = Field(
-        False, description="Exit with status 1 on any disagreement, even one with a known cause"
+        default=False,
+        description="Exit with status 1 on any disagreement, even one with a known cause",
     )

@@ -23,34 +23,44 @@ _CURVE_KEYS = {
 class Relay(Section):
     """The relay has no power supply: it spends what it harvests."""
 
-    efficiency: float = Field(0.5, ge=0, le=1, description="Of the linear harvester, η")
+    efficiency: float = Field(default=0.5, ge=0, le=1, description="Of the linear harvester, η")
     loop_loss_db: float = Field(
-        10.0, ge=0, le=300, description="From the relay's transmit to its receive antennas, 1/γ"
+        default=10.0,
+        ge=0,
+        le=300,
+        description="From the relay's transmit to its receive antennas, 1/γ",
     )
     loop_taps: int = Field(
-        0, ge=0, le=1024, description="Of a Rayleigh MIMO loop; 0: the paper's plain gain"
+        default=0, ge=0, le=1024, description="Of a Rayleigh MIMO loop; 0: the paper's plain gain"
     )
     harvester: Literal["linear", "logistic", "table", "p2110b"] = Field(
-        "linear", description="The rectifier's curve; p2110b is the Powercast P2110B's table"
+        default="linear",
+        description="The rectifier's curve; p2110b is the Powercast P2110B's table",
     )
     sensitivity_dbm: float | None = Field(
-        None, ge=-150, le=100, description="Under this input the harvester gives nothing"
+        default=None, ge=-150, le=100, description="Under this input the harvester gives nothing"
     )
     sensitivity_margin_db: float = Field(
-        0.5, ge=0, le=30, description="The solver keeps the input this far over the sensitivity"
+        default=0.5,
+        ge=0,
+        le=30,
+        description="The solver keeps the input this far over the sensitivity",
     )
-    saturation_w: float = Field(0.024, gt=0, description="Logistic: the highest output, M")
-    steepness_per_w: float = Field(150.0, gt=0, description="Logistic: the steepness, a")
-    midpoint_w: float = Field(0.014, ge=0, description="Logistic: the steepest input, b")
-    table_input_dbm: tuple[float, ...] = Field((), description="Table: rising input powers")
+    saturation_w: float = Field(default=0.024, gt=0, description="Logistic: the highest output, M")
+    steepness_per_w: float = Field(default=150.0, gt=0, description="Logistic: the steepness, a")
+    midpoint_w: float = Field(default=0.014, ge=0, description="Logistic: the steepest input, b")
+    table_input_dbm: tuple[float, ...] = Field(default=(), description="Table: rising input powers")
     table_efficiency: tuple[float, ...] = Field(
-        (), description="Table: the efficiency at each, from 0 to 1"
+        default=(), description="Table: the efficiency at each, from 0 to 1"
     )
     amplifier_efficiency: float = Field(
-        1.0, ge=1e-6, le=1, description="The relay's transmit power over what its amplifier draws"
+        default=1.0,
+        ge=1e-6,
+        le=1,
+        description="The relay's transmit power over what its amplifier draws",
     )
     circuit_power_w: float = Field(
-        0.0, ge=0, le=1e6, description="Drawn besides, while the relay transmits"
+        default=0.0, ge=0, le=1e6, description="Drawn besides, while the relay transmits"
     )
 
     @model_validator(mode="after")
@@ -103,11 +113,14 @@ class Battery(Section):
     """The relay's store. In each frame it can spend only what it held when the frame began."""
 
     capacity_j: float | None = Field(
-        None, gt=0, description="Unset: no battery, and the harvest need only cover the mean"
+        default=None,
+        gt=0,
+        description="Unset: no battery, and the harvest need only cover the mean",
     )
-    initial_charge: float = Field(0.5, ge=0, le=1, description="As a share of the capacity")
+    initial_charge: float = Field(default=0.5, ge=0, le=1, description="As a share of the capacity")
     when_short: Literal["mute", "back_off"] = Field(
-        "mute", description="In an outage the relay sends nothing, or as loudly as it can afford"
+        default="mute",
+        description="In an outage the relay sends nothing, or as loudly as it can afford",
     )
 
     @property
@@ -119,18 +132,20 @@ class Solver(Section):
     """How the power of every stream is chosen."""
 
     method: str = Field(
-        "optimal",
+        default="optimal",
         description='optimal, path_following (Algorithm 1), equal, dci, or "file.py:function"',
     )
     tolerance: float | None = Field(
-        None,
+        default=None,
         gt=0,
         lt=1,
         description="Relative gain or gap at which to stop; unset: the method's own",
     )
-    max_iterations: int | None = Field(None, ge=1, description="Unset: the method's own limit")
+    max_iterations: int | None = Field(
+        default=None, ge=1, description="Unset: the method's own limit"
+    )
     energy_cap_dbm: float | None = Field(
-        None, ge=-200, le=100, description="The most energy signal on any one subcarrier"
+        default=None, ge=-200, le=100, description="The most energy signal on any one subcarrier"
     )
 
     @field_validator("method")
@@ -151,19 +166,25 @@ class Protocol(Section):
     """Settings of the links "time_switching" and "power_splitting"."""
 
     time_share: float | None = Field(
-        None,
+        default=None,
         gt=0,
         lt=1,
         description="Time switching: the frame's share for energy; unset: the best",
     )
     peak_power_db: float = Field(
-        0.0, ge=-30, le=60, description="Time switching: the energy signal's limit, over power_dbm"
+        default=0.0,
+        ge=-30,
+        le=60,
+        description="Time switching: the energy signal's limit, over power_dbm",
     )
     splitting_ratio: float | None = Field(
-        None, gt=0, lt=1, description="Power splitting: the harvester's share; unset: the best"
+        default=None,
+        gt=0,
+        lt=1,
+        description="Power splitting: the harvester's share; unset: the best",
     )
     cancellation_db: float = Field(
-        20.0,
+        default=20.0,
         ge=0,
         le=300,
         description="Power splitting: of self-interference, after the loop's loss",

@@ -11,21 +11,25 @@ class Estimation(Section):
     """Channel knowledge. Each realization is one packet: pilots, and then run.symbols of data."""
 
     method: Literal["perfect", "ls", "lmmse"] = Field(
-        "perfect", description="Know both hops; or estimate them by least squares or linear MMSE"
+        default="perfect",
+        description="Know both hops; or estimate them by least squares or linear MMSE",
     )
     pilot_repeats: int = Field(
-        1, ge=1, le=1024, description="Pilot symbols for each transmit antenna, on each hop"
+        default=1, ge=1, le=1024, description="Pilot symbols for each transmit antenna, on each hop"
     )
     pilot_boost_db: float = Field(
-        0.0, ge=-100, le=30, description="Of those pilots, over their sender's mean power"
+        default=0.0, ge=-100, le=30, description="Of those pilots, over their sender's mean power"
     )
     receiver: Literal["auto", "plain", "mmse"] = Field(
-        "auto",
+        default="auto",
         description="The paper's combiner; or one that suppresses leakage between streams. "
         "auto: mmse if the channels are estimated",
     )
     stream_pilot_repeats: int = Field(
-        4, ge=1, le=1024, description="Precoded pilot symbols for each stream, to train the mmse"
+        default=4,
+        ge=1,
+        le=1024,
+        description="Precoded pilot symbols for each stream, to train the mmse",
     )
 
     @property

@@ -14,13 +14,13 @@ MAX_SUBCARRIERS = 131072
 class Ofdm(Section):
     """The waveform. Subcarriers are in FFT order: 0 is DC, and the upper half is negative."""
 
-    subcarriers: int = Field(1024, ge=1, le=MAX_SUBCARRIERS, description="FFT size")
-    cyclic_prefix: int = Field(16, ge=0, description="Prefix length in samples")
-    bandwidth_hz: float = Field(1e6, gt=0, le=1e12, description="Sample rate")
+    subcarriers: int = Field(default=1024, ge=1, le=MAX_SUBCARRIERS, description="FFT size")
+    cyclic_prefix: int = Field(default=16, ge=0, description="Prefix length in samples")
+    bandwidth_hz: float = Field(default=1e6, gt=0, le=1e12, description="Sample rate")
     guard_subcarriers: int | tuple[int, int] = Field(
-        0, description="Unused subcarriers at each band edge, or [lower edge, upper edge]"
+        default=0, description="Unused subcarriers at each band edge, or [lower edge, upper edge]"
     )
-    dc_subcarriers: int = Field(0, ge=0, description="Unused subcarriers around DC")
+    dc_subcarriers: int = Field(default=0, ge=0, description="Unused subcarriers around DC")
 
     @model_validator(mode="after")
     def _fits(self) -> Self:

@@ -21,41 +21,53 @@ class Radios(Section):
     """Faults of each hop's transmitter and receiver. All need run.mode = "waveform"."""
 
     hops: Literal["both", "source_relay", "relay_destination"] = Field(
-        "both", description="Which hops have these radios; the other's are ideal"
+        default="both", description="Which hops have these radios; the other's are ideal"
     )
     amplifier_backoff_db: float | None = Field(
-        None,
+        default=None,
         ge=-30,
         le=100,
         description="From the mean power up to the Rapp amplifier's saturation; unset: linear",
     )
     amplifier_smoothness: float = Field(
-        2.0, ge=0.5, le=1000, description="Rapp's p; a large one makes a clipper"
+        default=2.0, ge=0.5, le=1000, description="Rapp's p; a large one makes a clipper"
     )
     carrier_offset_hz: float = Field(
-        0.0, ge=-1e12, le=1e12, description="The transmitter's carrier less the receiver's"
+        default=0.0, ge=-1e12, le=1e12, description="The transmitter's carrier less the receiver's"
     )
     timing_offset_samples: int = Field(
-        0, ge=0, description="How late the signal arrives; at most one symbol"
+        default=0, ge=0, description="How late the signal arrives; at most one symbol"
     )
     linewidth_hz: float = Field(
-        0.0, ge=0, le=1e12, description="Phase noise: the 3 dB widths of both oscillators, summed"
+        default=0.0,
+        ge=0,
+        le=1e12,
+        description="Phase noise: the 3 dB widths of both oscillators, summed",
     )
-    iq_gain_db: float = Field(0.0, ge=-20, le=20, description="The receiver's I branch over its Q")
+    iq_gain_db: float = Field(
+        default=0.0, ge=-20, le=20, description="The receiver's I branch over its Q"
+    )
     iq_phase_deg: float = Field(
-        0.0, ge=-60, le=60, description="By which the receiver's branches miss a right angle"
+        default=0.0,
+        ge=-60,
+        le=60,
+        description="By which the receiver's branches miss a right angle",
     )
     adc_bits: int | None = Field(
-        None, ge=1, le=16, description="Of the converters for I and Q; unset: no rounding"
+        default=None, ge=1, le=16, description="Of the converters for I and Q; unset: no rounding"
     )
     adc_headroom_db: float = Field(
-        15.0, ge=-20, le=60, description="From the rms of I or Q up to the converter's full scale"
+        default=15.0,
+        ge=-20,
+        le=60,
+        description="From the rms of I or Q up to the converter's full scale",
     )
     synchronizer: bool | None = Field(
-        None, description="Correct both offsets from a preamble; unset: if there is an offset"
+        default=None,
+        description="Correct both offsets from a preamble; unset: if there is an offset",
     )
     tracking_tones: int | None = Field(
-        None,
+        default=None,
         ge=0,
         description="Pilot tones that track the phase at the destination; unset: up to 16 if there "
         "is phase noise, a carrier offset or a synchronizer",

@@ -23,26 +23,27 @@ from linksim.scenario.sweep import Stop, SweepTable
 class Scenario(Section):
     """Every setting of a link. All are optional, and the defaults are the paper's."""
 
-    seed: int = Field(1, ge=0, lt=2**63, description="Fixes every random number")
+    seed: int = Field(default=1, ge=0, lt=2**63, description="Fixes every random number")
     link: str = Field(
-        "recycling", description='The protocol, or a function of your own as "file.py:function"'
+        default="recycling",
+        description='The protocol, or a function of your own as "file.py:function"',
     )
-    ofdm: Ofdm = Field(default_factory=lambda: Ofdm())
-    antennas: Antennas = Field(default_factory=lambda: Antennas())
-    source: Source = Field(default_factory=lambda: Source())
-    source_relay: SourceRelay = Field(default_factory=lambda: SourceRelay())
-    relay_destination: RelayDestination = Field(default_factory=lambda: RelayDestination())
-    noise: Noise = Field(default_factory=lambda: Noise())
-    relay: Relay = Field(default_factory=lambda: Relay())
-    battery: Battery = Field(default_factory=lambda: Battery())
-    solver: Solver = Field(default_factory=lambda: Solver())
-    protocol: Protocol = Field(default_factory=lambda: Protocol())
-    estimation: Estimation = Field(default_factory=lambda: Estimation())
-    radios: Radios = Field(default_factory=lambda: Radios())
-    coding: Coding = Field(default_factory=lambda: Coding())
-    run: RunSettings = Field(default_factory=lambda: RunSettings())
-    validation: ValidationSettings = Field(default_factory=lambda: ValidationSettings())
-    stop: Stop = Field(default_factory=lambda: Stop())
+    ofdm: Ofdm = Field(default_factory=Ofdm)
+    antennas: Antennas = Field(default_factory=Antennas)
+    source: Source = Field(default_factory=Source)
+    source_relay: SourceRelay = Field(default_factory=SourceRelay)
+    relay_destination: RelayDestination = Field(default_factory=RelayDestination)
+    noise: Noise = Field(default_factory=Noise)
+    relay: Relay = Field(default_factory=Relay)
+    battery: Battery = Field(default_factory=Battery)
+    solver: Solver = Field(default_factory=Solver)
+    protocol: Protocol = Field(default_factory=Protocol)
+    estimation: Estimation = Field(default_factory=Estimation)
+    radios: Radios = Field(default_factory=Radios)
+    coding: Coding = Field(default_factory=Coding)
+    run: RunSettings = Field(default_factory=RunSettings)
+    validation: ValidationSettings = Field(default_factory=ValidationSettings)
+    stop: Stop = Field(default_factory=Stop)
     blocks: EditTables = Field(default_factory=dict)
     sweep: SweepTable = Field(default_factory=dict)
 

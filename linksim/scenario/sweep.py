@@ -20,16 +20,19 @@ class Stop(Section):
     """When a sweep's point may end before `run.realizations`: once either target is met."""
 
     precision: float | None = Field(
-        None, gt=0, lt=1, description="Target half-width of the 95 % interval, over the figure"
+        default=None,
+        gt=0,
+        lt=1,
+        description="Target half-width of the 95 % interval, over the figure",
     )
-    errors: int | None = Field(None, ge=1, description="Target count of errors")
+    errors: int | None = Field(default=None, ge=1, description="Target count of errors")
     figure: str | None = Field(
-        None,
+        default=None,
         description='What the targets apply to. Unset: "spectral_efficiency", or with `errors` '
         "the block error rate, or without a code the bit error rate",
     )
     min_realizations: int = Field(
-        30, ge=2, description="Draws before a target counts, since errors cluster by draw"
+        default=30, ge=2, description="Draws before a target counts, since errors cluster by draw"
     )
 
     @property
