@@ -1,6 +1,7 @@
 """Workers of a Dask `distributed` cluster."""
 
 import importlib
+import logging
 import os
 import sys
 import threading
@@ -73,7 +74,12 @@ class Cluster:
 
     def close(self) -> None:
         if not self._is_borrowed:
-            self._client.close()
+            log = logging.getLogger("distributed.client")
+            was_disabled, log.disabled = log.disabled, True  # a traceback, if it was reconnecting
+            try:
+                self._client.close()
+            finally:
+                log.disabled = was_disabled
         elif self._client.status == "running":
             self._client.cancel([self._job, *self._futures])
 

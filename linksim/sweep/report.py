@@ -167,6 +167,8 @@ def _charts(result: SweepResult) -> Iterator[tuple[str, Chart]]:
             stem = re.sub(r"[^A-Za-z0-9]+", "_", figure)[:100] + ("_outage" if percent else "")
             if where:
                 chart.title += f": {labels.of_curve(where)}"
+                if (slices := math.prod(len(result.axes[key]) for key in where)) > len(panels):
+                    chart.caption += f" Only {len(panels)} of {slices:,} such plots are drawn."
             yield stem + (f"_{number}" if where else ""), chart
     if _knows_outage(result):
         yield "spectral_efficiency_distribution", _distribution(result)
