@@ -36,6 +36,14 @@ def best_time(work: Callable[[], object], repeats: int = 5, warm_up: bool = True
     return min(times_s)
 
 
+def best_times(work: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+    """The same for rivals, which take turns, so that a slow spell falls on all of them."""
+    times_s = [
+        {name: best_time(each, 1, not n) for name, each in work.items()} for n in range(rounds)
+    ]
+    return {name: min(turn[name] for turn in times_s) for name in work}
+
+
 def main(measure: Callable[[bool], list[Table]]) -> None:
     """Run one benchmark from the command line."""
     parser = argparse.ArgumentParser(description=measure.__doc__)

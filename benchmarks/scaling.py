@@ -3,17 +3,20 @@
 import subprocess
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import Table, best_time, main
+from benchmarks.harness import Table, best_time, best_times, main
 from benchmarks.peers.numpy_algorithm1 import algorithm1
 from blocks.channels.fading import draw_taps
 from blocks.modem import Demapper, Mapper, constellation
 from linksim import Link, Ofdm, load_scenario
 from linksim.graph.context import Context, Frame
+from linksim.units import Complexes, Floats
 
 _REPORT_PEAK = """
 import atexit, re, sys
@@ -58,23 +61,44 @@ def _command(quick: bool) -> Table:
 
 
 def _analytic(quick: bool) -> Table:
-    rng, draws = np.random.default_rng(1), 10 if quick else 100
+    rng, draws = np.random.default_rng(1), 5 if quick else 30
     noise_w = 10**-20.4 * 1e6 / 1024
 
-    def plain_numpy() -> object:
-        hops = [draw_taps(rng, 4, 4, gain=1e-5, rician_k_db=6), draw_taps(rng, 4, 4, gain=8e-9)]
-        responses = [np.fft.fft(taps, 1024, axis=0) for taps in hops]
-        first, second = (np.linalg.svd(h, compute_uv=False) ** 2 for h in responses)
-        return algorithm1(first, second, noise_w, noise_w, 0.1, 0.5, 0.1)
+    def modes(taps: Complexes, correlated: bool) -> tuple[Floats, Any]:
+        response = np.fft.fft(taps, 1024, axis=0)
+        if not correlated:
+            return np.linalg.svd(response, compute_uv=False) ** 2, noise_w
+        left, amplitudes, _ = np.linalg.svd(response)
+        return amplitudes**2, noise_w * (0.8 + 0.2 * abs(left.sum(axis=1)) ** 2)
 
-    def ours(method: str) -> float:
-        link = Link(load_scenario(settings={"run.mode": "analytic", "solver.method": method}))
-        return best_time(lambda: [link.realize(n).verdict for n in range(draws)]) / draws
+    def plain_numpy(correlated: bool) -> Callable[[int], object]:
+        def realize(_: int) -> object:
+            first = modes(draw_taps(rng, 4, 4, gain=1e-5, rician_k_db=6), correlated)
+            second = modes(draw_taps(rng, 4, 4, gain=8e-9), correlated)
+            return algorithm1(first[0], second[0], first[1], second[1], 0.1, 0.5, 0.1)
 
+        return realize
+
+    def ours(method: str) -> Callable[[int], object]:
+        return Link(
+            load_scenario(settings={"run.mode": "analytic", "solver.method": method})
+        ).realize
+
+    def many(realize: Callable[[int], object]) -> None:
+        for index in range(draws):
+            realize(index)
+
+    plain = "Plain NumPy, Algorithm 1"
+    work = {
+        "linksim, the optimum": ours("optimal"),
+        "linksim, Algorithm 1": ours("path_following"),
+        plain: plain_numpy(correlated=True),
+        f"{plain}, white noise (needs no singular vectors)": plain_numpy(correlated=False),
+    }
     with threadpool_limits(1):
-        times_s = {f"linksim, {method}": ours(method) for method in ("optimal", "path_following")}
-        plain_s = best_time(lambda: [plain_numpy() for _ in range(draws)], 2) / draws
-    times_s["Plain NumPy: singular values only, and Algorithm 1"] = plain_s
+        times_s = best_times({name: partial(many, each) for name, each in work.items()})
+    times_s = {name: seconds / draws for name, seconds in times_s.items()}
+    plain_s = times_s[plain]
     rows: list[Sequence[object]] = [[name, 1e3 * s, plain_s / s] for name, s in times_s.items()]
     columns = ["Draw, decompose and solve", "ms", "Times plain NumPy"]
     return Table("One analytic realization, 1024 × 4 streams", columns, rows)

@@ -54,10 +54,10 @@ class Decompose(Block):
             rx, tx = response.shape[1:]
             raise InputError(f"a {rx}×{tx} channel cannot carry {self.streams} streams")
         left, gain, right = decompose(response, self.streams)
-        unused = ~ofdm.used
+        unused = np.flatnonzero(~ofdm.used)
         gain[unused], right[unused] = 0, 0
         # For R = (1 − ρ)·I + ρ·11ᵀ and a unit vector v, vᴴRv = 1 − ρ + ρ·|Σv|².
-        total = np.einsum("krs->ks", left)
+        total = np.einsum("krs->ks", left.view(float)).view(complex)
         colour = 1 + self.noise_correlation * (total.real**2 + total.imag**2 - 1)
         noise_w = self.noise_density_w_hz * ofdm.bandwidth_hz / ofdm.subcarriers * colour
         return Modes(left, gain, right, noise_w)

@@ -65,24 +65,67 @@ def _rotate(work: Any, rows: int, p: int, q: int) -> bool:
 
 
 @inline
-def _fill(work: Any, powers: Any, matrices: Any, first: int) -> None:
-    """Each lane gets a matrix of unit power, above an identity that will gather the rotations."""
+def _power(work: Any, rows: int, column: int) -> Any:
+    total = splat(0.0, LANES)
+    for row in range(rows):
+        real, imag = _entry(work, column, row)
+        total += real * real + imag * imag
+    return total
+
+
+@inline
+def _divide_by_root(work: Any, rows: int, column: int, power: Any) -> None:
+    scale = simd.select(power > 0.0, 1.0 / simd.sqrt(power), 0.0)
+    for row in range(rows):
+        real, imag = _entry(work, column, row)
+        store(work, (column, row, 0, 0), real * scale)
+        store(work, (column, row, 1, 0), imag * scale)
+
+
+@inline
+def _fill(work: Any, matrices: Any, first: int) -> Any:
+    """Each lane gets a matrix scaled to unit power, above an identity to gather the rotations.
+
+    Returns the powers that they had.
+    """
     count, rows, columns = matrices.shape
-    work[:] = 0.0
-    for lane in range(min(LANES, count - first)):
-        power = 0.0
+    power = zero = splat(0.0, LANES)
+    for column in range(columns):
         for row in range(rows):
-            for column in range(columns):
-                entry = matrices[first + lane, row, column]
-                power += entry.real**2 + entry.imag**2
-        powers[lane] = power
-        scale = 1 / np.sqrt(power) if power > 0 else 0.0
-        for column in range(columns):
-            work[column, rows + column, 0, lane] = 1.0
-            for row in range(rows):
-                entry = matrices[first + lane, row, column]
-                work[column, row, 0, lane] = entry.real * scale
-                work[column, row, 1, lane] = entry.imag * scale
+            for lane in range(LANES):
+                entry = matrices[np.uint64(min(first + lane, count - 1)), row, column]
+                work[column, row, 0, lane], work[column, row, 1, lane] = entry.real, entry.imag
+        for row in range(columns):
+            store(work, (column, rows + row, 0, 0), zero + (row == column))
+            store(work, (column, rows + row, 1, 0), zero)
+    for column in range(columns):
+        power += _power(work, rows, column)
+    for column in range(columns):
+        _divide_by_root(work, rows, column, power)
+    return power
+
+
+@inline
+def _settle(work: Any, rows: int) -> None:
+    columns = work.shape[0]
+    for _ in range(_MAX_SWEEPS):
+        unsettled = False
+        # Pairs in this order share few columns with their neighbours, so they overlap in time.
+        for total in range(1, 2 * columns - 2):
+            for p in range(max(0, total - columns + 1), (total + 1) // 2):
+                unsettled |= _rotate(work, rows, p, total - p)
+        if not unsettled:
+            break
+
+
+@inline
+def _rank(gains: Any, column: int) -> Any:
+    """How many columns come before this one, strongest first."""
+    own, ahead = load(gains, (column, 0), LANES), splat(np.uint64(0), LANES)
+    for other in range(len(gains)):
+        theirs = load(gains, (other, 0), LANES)
+        ahead = simd.select(theirs >= own if other < column else theirs > own, ahead + 1, ahead)
+    return ahead
 
 
 @kernel
@@ -92,38 +135,26 @@ def _decompose(matrices: Any, modes: int) -> Any:
     right = np.empty((count, columns, modes), np.complex128)
     gain = np.empty((count, modes))
     work = np.empty((columns, rows + columns, 2, LANES))
-    powers, norms = np.empty(LANES), np.empty((columns, LANES))
+    gains, ranks = np.empty((columns, LANES)), np.empty(LANES, np.uint64)
     for first in range(0, count, LANES):
-        _fill(work, powers, matrices, first)
-        for _ in range(_MAX_SWEEPS):
-            unsettled = False
-            # Pairs in this order share few columns with their neighbours, so they overlap in time.
-            for total in range(1, 2 * columns - 2):
-                for p in range(max(0, total - columns + 1), (total + 1) // 2):
-                    unsettled |= _rotate(work, rows, p, total - p)
-            if not unsettled:
-                break
+        whole_power = _fill(work, matrices, first)
+        _settle(work, rows)
         for column in range(columns):
-            norm = splat(0.0, LANES)
-            for row in range(rows):
-                real, imag = _entry(work, column, row)
-                norm += real * real + imag * imag
-            store(norms, (column, 0), simd.select(norm > _DEAD, norm, 0.0))
-        for lane in range(min(LANES, count - first)):
-            for column in range(columns):
-                own, mode = norms[column, lane], 0
-                for other in range(columns):
-                    mode += (
-                        norms[other, lane] >= own if other < column else norms[other, lane] > own
-                    )
-                if mode >= modes:
-                    continue
-                gain[first + lane, mode] = own * powers[lane]
-                scale = 1 / np.sqrt(own) if own > 0 else 0.0
-                for row in range(rows):
-                    re, im = work[column, row, 0, lane], work[column, row, 1, lane]
-                    left[first + lane, row, mode] = complex(re * scale, im * scale)
-                for row in range(columns):
-                    re, im = work[column, rows + row, 0, lane], work[column, rows + row, 1, lane]
-                    right[first + lane, row, mode] = complex(re, im)
+            power = _power(work, rows, column)
+            power = simd.select(power > _DEAD, power, 0.0)
+            _divide_by_root(work, rows, column, power)
+            store(gains, (column, 0), simd.select(power > 0.0, power * whole_power, 0.0))
+        for column in range(columns):
+            store(ranks, 0, _rank(gains, column))
+            for lane in range(min(LANES, count - first)):
+                k, mode = np.uint64(first + lane), ranks[lane]
+                if mode < modes:
+                    gain[k, mode] = gains[column, lane]
+                    for row in range(rows):
+                        re, im = work[column, row, 0, lane], work[column, row, 1, lane]
+                        left[k, row, mode] = complex(re, im)
+                    for row in range(columns):
+                        below = np.uint64(rows + row)
+                        re, im = work[column, below, 0, lane], work[column, below, 1, lane]
+                        right[k, row, mode] = complex(re, im)
     return left, gain, right

@@ -3,8 +3,6 @@
 import threading
 from collections.abc import Sequence
 
-import numpy as np
-
 from linksim.graph.context import Frame
 from linksim.graph.wiring import Step
 from linksim.graph.worker import Values, Worker
@@ -33,9 +31,6 @@ class Pipeline:
         ]
 
     def stream(self, symbols: int, frame_symbols: int) -> None:
-        # Freeing one large array makes the C allocator keep frame-sized ones for reuse,
-        # instead of returning each to the system and faulting its pages in again.
-        np.empty(30 * 2**20, np.uint8)
         others = [
             threading.Thread(target=self._take_frames, args=(n, symbols, frame_symbols))
             for n in range(1, self._threads)

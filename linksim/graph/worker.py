@@ -17,6 +17,10 @@ from linksim.graph.wiring import End, Step
 
 Values = dict[End, Any]
 
+# Freeing one large array makes the C allocator keep smaller ones for reuse from then on,
+# instead of returning each block's output to the system and faulting its pages in again.
+np.empty(30 * 2**20, np.uint8)
+
 
 class Worker:
     """A fresh copy of a block, for one realization."""
@@ -24,7 +28,7 @@ class Worker:
     def __init__(self, step: Step, context: Context) -> None:
         self.block: Any = copy.copy(step.block)
         for key, value in vars(step.block).items():
-            if isinstance(value, list | dict | set):
+            if isinstance(value, (list, dict, set)):
                 vars(self.block)[key] = value.copy()
         vars(self.block)["context"] = self.context = context
         self.seconds = 0.0

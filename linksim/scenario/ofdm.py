@@ -43,11 +43,11 @@ class Ofdm(Section):
     def used(self) -> NDArray[np.bool_]:
         """Which subcarriers may carry power."""
         lower, upper = self._guards
-        centred = np.zeros(self.subcarriers, bool)
+        centred, dc = np.zeros(self.subcarriers, bool), self.subcarriers // 2
         centred[lower : self.subcarriers - upper] = True
-        first_dc = self.subcarriers // 2 - self.dc_subcarriers // 2
+        first_dc = dc - self.dc_subcarriers // 2
         centred[first_dc : first_dc + self.dc_subcarriers] = False
-        return np.fft.ifftshift(centred)
+        return np.concatenate([centred[dc:], centred[:dc]])
 
     @property
     def symbol_samples(self) -> int:
