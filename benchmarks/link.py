@@ -48,12 +48,12 @@ def _write_peers_link(file: Path) -> None:
 
 def _our_rate(symbols: int, threads: int, settings: dict[str, str]) -> float:
     link = Link(load_scenario(settings={"run.symbols": symbols, **settings}))
-    return symbols * _POINTS_PER_SYMBOL / best_time(lambda: link.realize(threads=threads))
+    return symbols * _POINTS_PER_SYMBOL / best_time(lambda: link.realize(threads=threads), 3)
 
 
 def _peer_rates(file: Path, cores: int, quick: bool) -> dict[str, float]:
     rates: dict[str, float] = {}
-    for peer, name, symbols in (("gnuradio", "GNU Radio", 2000), ("sionna", "Sionna", 128)):
+    for peer, name, symbols in (("gnuradio", "GNU Radio", 1500), ("sionna", "Sionna", 64)):
         size = symbols // 8 if quick else symbols
         settings = {"file": str(file), "prefix": 16, "noise": 1e-5, "threads": cores}
         if found := run_peer(peer, f"{peer}_link.py", symbols=size, **settings):
@@ -64,7 +64,7 @@ def _peer_rates(file: Path, cores: int, quick: bool) -> dict[str, float]:
 
 
 def _beside_peers(quick: bool) -> Table:
-    symbols, counts = 500 if quick else 4000, sorted({1, min(2, available_cores())})
+    symbols, counts = 500 if quick else 1500, sorted({1, min(2, available_cores())})
     ours = {
         "linksim, default": {},
         "linksim, equal power (every stream on)": {"solver.method": "equal"},
@@ -76,8 +76,13 @@ def _beside_peers(quick: bool) -> Table:
         _write_peers_link(file := Path(folder) / "link.npz")
         for cores in counts:
             with on_cores(cores):
-                rates = {name: _our_rate(symbols, cores, keys) for name, keys in ours.items()}
-                rates |= _peer_rates(file, cores, quick)
+                # In turns, so that a slow spell of the machine falls on all.
+                turns = [
+                    {name: _our_rate(symbols, cores, keys) for name, keys in ours.items()}
+                    | _peer_rates(file, cores, quick)
+                    for _ in range(1 if quick else 3)
+                ]
+            rates = {name: max(turn[name] for turn in turns) for name in turns[0]}
             columns += [f"{cores} core{'s' * (cores > 1)}: M symbols/s", "Default is faster by"]
             for name, rate in rates.items():
                 ratio = "" if name in ours else rates["linksim, default"] / rate

@@ -90,10 +90,7 @@ check.run()
 decided = np.array([sink.data()[: 60 * SUBCARRIERS] for sink in check.sinks])
 count = settings["symbols"]
 rates = {
-    f"{kinds[0]}, {kinds[1]}": count
-    * SUBCARRIERS
-    * ANTENNAS
-    / min(seconds(count, *kinds) for _ in range(2))
+    f"{kinds[0]}, {kinds[1]}": count * SUBCARRIERS * ANTENNAS / seconds(count, *kinds)
     for kinds in (
         ("fft_filter_ccc", "fastnoise_source_c"),
         ("fft_filter_ccc", "noise_source_c"),
