@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from linksim.errors import InputError
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 
 ScenarioFile = Annotated[
     Path | None,
-    typer.Argument(metavar="[SCENARIO]", help="A TOML file. Without one, the paper's set-up."),
+    typer.Argument(metavar="SCENARIO", help="A TOML file. Without one, the paper's set-up."),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -26,6 +28,8 @@ Settings = Annotated[
 def read_scenario(file: Path | None, settings: list[str] | None) -> "Scenario":
     from linksim.scenario.files import load_scenario, parse_settings
 
+    if file and "=" in str(file) and not file.exists():
+        raise InputError(f"{file}: there is no such file. To change a key, write --set {file}")
     return load_scenario(file, parse_settings(settings or []))
 
 
@@ -35,16 +39,30 @@ def console(stderr: bool = False) -> "Console":
 
     is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
     width = None if is_terminal else 160
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+    return Console(
+        stderr=stderr,
+        markup=False,
+        highlight=False,
+        emoji=False,
+        width=width,
+        soft_wrap=not is_terminal,
+    )
 
 
 def print_table(rows: Sequence[Sequence[Any]], headings: Sequence[str] = ()) -> None:
     from rich.table import Table
+    from rich.text import Text
 
     table = Table(*headings, box=None, show_header=bool(headings), padding=(0, 0, 0, 2))
     for row in rows:
         table.add_row(*map(str, row))
-    console().print(table)
+    for column in table.columns:
+        column.overflow = "fold"  # a narrow terminal must not cut a name or a number short
+    screen = console()
+    for pieces in screen.render_lines(table, pad=False) if rows else []:
+        line = Text.assemble(*((piece.text, piece.style or "") for piece in pieces))
+        line.rstrip()
+        screen.print(line)
 
 
 @contextmanager

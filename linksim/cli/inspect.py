@@ -42,7 +42,8 @@ def blocks(
     facts = block_facts(type(graph[name]) if name in graph else find_block(name))
     screen = console()
     screen.print(facts.name, style="bold")
-    screen.print("\n\n".join(filter(None, [facts.summary, facts.details])), end="\n\n")
+    for paragraph in filter(None, [facts.summary, facts.details]):
+        screen.print(paragraph, end="\n\n")
     print_table(facts.ports, ["Port", "Name", "Type", "Once per"])
     if facts.parameters:
         screen.print()

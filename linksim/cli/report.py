@@ -19,6 +19,7 @@ def report(
     from linksim.sweep.folder import MANIFEST_FILE
     from linksim.sweep.outputs import write_outputs
 
+    folder = folder.parent if folder.is_file() else folder
     if (folder / RESULT_FILE).exists():
         write_run_report(Result.load(folder), folder)
     elif (folder / MANIFEST_FILE).exists():

@@ -78,14 +78,13 @@ def _run_with_progress(link: "Link", threads: int | None) -> "Result":
 
 
 def _print_result(result: "Result", profile: bool) -> None:
-    from linksim.report.figures import headline_rows, other_rows
+    from linksim.report.figures import headline_rows
     from linksim.report.run import setting_line
 
     screen, verdict = console(), result.validation
     screen.print(setting_line(result), style="bold")
-    users_blocks = tuple(f"{name}." for name in result.scenario["blocks"])
-    theirs = [row for row in other_rows(result.figures) if row[0].startswith(users_blocks)]
-    print_table([*headline_rows(result.figures), *theirs])
+    rows = headline_rows(result.figures, result.scenario["blocks"])
+    print_table([(row.label, row.text) for row in rows])
     if profile:
         _print_profile(result)
     for note in result.notes:

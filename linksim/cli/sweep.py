@@ -30,7 +30,7 @@ def sweep(
         typer.Option(metavar="ADDRESS", help="Run on Dask: a scheduler's address, or its file."),
     ] = None,
 ) -> None:
-    """Run every combination of the values in [sweep], over many channel draws."""
+    """Run each combination in [sweep] over many channel draws."""
     scenario = read_scenario(file, settings)
 
     from linksim.sweep import run_sweep

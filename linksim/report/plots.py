@@ -86,7 +86,8 @@ def _draw(chart: Chart, axes: Any, title: bool) -> None:
         axes.set_title(_literal(chart.title), fontsize=11)
     named = [(h, _literal(s.label)) for h, s in zip(handles, chart.series, strict=True) if s.label]
     if named and len(chart.series) > 1:
-        columns = max(1, min(4, 62 // (8 + max(len(label) for _, label in named))))
+        lengths = [6 + len(label) for _, label in named]
+        columns = len(named) if sum(lengths) <= 66 else max(1, min(4, 62 // max(lengths)))
         axes.figure.legend(*zip(*named, strict=True), loc="outside lower center", ncols=columns)
 
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from linksim.report import diagram
-from linksim.report.figures import headline_rows, other_rows
+from linksim.report.figures import grouped_rows, headline_rows
 from linksim.report.page import render_page
 from linksim.result import Result
 from linksim.scenario.files import tables_to_toml
@@ -11,14 +11,16 @@ from linksim.storage import FORMAT, write_whole
 
 
 def write_run_report(result: Result, folder: Path) -> None:
+    headlines = headline_rows(result.figures, result.scenario["blocks"])
+    shown = {row.key for row in headlines}
     page = render_page(
         "run.html",
         result=result,
         setting=setting_line(result),
-        headline_rows=headline_rows(result.figures),
-        other_rows=other_rows(result.figures),
+        headlines=headlines,
+        groups=grouped_rows({k: v for k, v in result.figures.items() if k not in shown}),
         diagrams=diagram.diagrams(result.flowgraph),
-        box=(diagram.BOX_WIDTH, diagram.BOX_HEIGHT),
+        box_height=diagram.BOX_HEIGHT,
         scenario_toml=tables_to_toml(result.scenario),
         version=result.version,
         seed=result.scenario["seed"],
@@ -40,6 +42,14 @@ def setting_line(result: Result) -> str:
         if run["mode"] == "analytic"
         else f"{run['symbols']} symbols, {run['mode']} mode",
     ]
+    options = (
+        ("coding", "scheme", "none", "code"),
+        ("estimation", "method", "perfect", "estimates"),
+        ("relay", "harvester", "linear", "harvester"),
+    )
+    for table, key, default, noun in options:
+        if (choice := scenario.get(table, {}).get(key, default)) != default:
+            parts.append(f"{choice} {noun}")
     if run["realizations"] > 1:
         parts.append(f"{run['realizations']} realizations")
     return " · ".join(parts)
