@@ -3,6 +3,11 @@
 The scenario's [estimation] table wires these blocks. The estimators also work on plain arrays.
 """
 
-from blocks.estimation.estimators import Estimate, least_squares, linear_mmse, orthogonal_pilots
+from blocks.estimation.estimators import (
+    ChannelEstimate,
+    least_squares,
+    linear_mmse,
+    orthogonal_pilots,
+)
 
-__all__ = ["Estimate", "least_squares", "linear_mmse", "orthogonal_pilots"]
+__all__ = ["ChannelEstimate", "least_squares", "linear_mmse", "orthogonal_pilots"]

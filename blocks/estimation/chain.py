@@ -8,7 +8,7 @@ import numpy as np
 from blocks.mimo import Modes
 from blocks.radios.moments import Moments, adjoint
 from blocks.radios.path import HopPath
-from blocks.relay import relay_matrices
+from blocks.relay.amplify import relay_matrices
 from linksim.graph import Block, Context, Matrices
 from linksim.power import Allocation
 from linksim.units import Complexes

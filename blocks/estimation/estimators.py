@@ -11,7 +11,7 @@ from linksim.units import Complexes, Floats
 MAX_TAPS = 2048
 
 
-class Estimate(NamedTuple):
+class ChannelEstimate(NamedTuple):
     response: Complexes  # (subcarrier, rx, tx)
     variance: Floats  # (subcarrier,): of each entry's error
 
@@ -33,7 +33,7 @@ def least_squares(heard: Complexes, pilots: Complexes) -> Complexes:
     return np.divide(matched, energy, out=np.zeros_like(matched), where=energy > 0)
 
 
-def linear_mmse(rough: Estimate, tap_powers: Floats) -> Estimate:
+def linear_mmse(rough: ChannelEstimate, tap_powers: Floats) -> ChannelEstimate:
     """Smooth over frequency: the taps' mean given `rough`, if they are independent Gaussians.
 
     With A the DFT from taps to subcarriers, N the rough variances and Λ the taps' powers, the
@@ -54,4 +54,4 @@ def linear_mmse(rough: Estimate, tap_powers: Floats) -> Estimate:
     mean = root @ (root.conj().T @ matched.reshape(taps, -1))
     response = np.fft.fft(mean, subcarriers, axis=0).reshape(rough.response.shape)
     variance = np.square(abs(np.fft.fft(root, subcarriers, axis=0))).sum(axis=1)
-    return Estimate(response, variance)
+    return ChannelEstimate(response, variance)

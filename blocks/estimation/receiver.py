@@ -11,11 +11,11 @@ from blocks.estimation.estimators import least_squares, orthogonal_pilots
 from blocks.estimation.sounding import Uncertainty
 from blocks.mimo import Modes
 from blocks.radios.moments import Moments, adjoint
+from blocks.relay.amplify import FAINTEST_SINR
 from linksim.graph import Block, Matrices, Sinr, StreamGains, Taps
 from linksim.power import Allocation
 from linksim.units import Complexes
 
-_FAINTEST_SINR = 1e-12  # under this, a stream counts as off
 _ROUNDING = 1e-15
 
 
@@ -91,7 +91,7 @@ class ReceiverDesign(Block):
         weights = _mmse(belief) if self.mmse else adjoint(second.left)
         combined = belief.through(weights)
         sinr = combined.sinr()
-        active = sinr > _FAINTEST_SINR
+        active = sinr > FAINTEST_SINR
         return Receiver(sinr * active, weights, np.einsum("kss->ks", combined.gain) * active)
 
 

@@ -6,7 +6,12 @@ from typing import Annotated, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blocks.estimation.estimators import Estimate, least_squares, linear_mmse, orthogonal_pilots
+from blocks.estimation.estimators import (
+    ChannelEstimate,
+    least_squares,
+    linear_mmse,
+    orthogonal_pilots,
+)
 from blocks.mimo.modes import frequency_response
 from blocks.radios.moments import Moments
 from blocks.radios.path import HopPath
@@ -57,7 +62,7 @@ class ChannelSounder(Block):
         power_w, symbols = mean_w * from_db(self.boost_db), self.repeats * senders
         self._energy_j = power_w * symbols * ofdm.symbol_s
         self._true = frequency_response(taps, ofdm.subcarriers)
-        self._estimate = Estimate(np.zeros_like(self._true), np.zeros(ofdm.subcarriers))
+        self._estimate = ChannelEstimate(np.zeros_like(self._true), np.zeros(ofdm.subcarriers))
         if power_w:
             amplitudes = ofdm.used * np.sqrt(power_w / (senders * ofdm.used.sum()))
             pilots = amplitudes * orthogonal_pilots(senders, symbols, ofdm.subcarriers)
@@ -65,7 +70,7 @@ class ChannelSounder(Block):
             self._estimate = rough if self.method == "ls" else self._smoothed(rough)
         return Sounded(*self._estimate)
 
-    def _rough(self, heard: Complexes, pilots: Complexes) -> Estimate:
+    def _rough(self, heard: Complexes, pilots: Complexes) -> ChannelEstimate:
         """The radios' own gain is known, and taken out. Their distortion counts as noise."""
         response, amplitudes = least_squares(heard, pilots), abs(pilots[0, 0])
         sent = Moments.of(amplitudes[:, None, None] * np.eye(len(pilots), dtype=complex))
@@ -75,9 +80,9 @@ class ChannelSounder(Block):
         noise_w = np.einsum("kaa->k", predicted.noise).real / len(heard)
         energy = pilots.shape[1] * abs(gain * amplitudes) ** 2
         variance = np.divide(noise_w, energy, out=np.zeros_like(energy), where=energy > 0)
-        return Estimate(response / gain, variance)
+        return ChannelEstimate(response / gain, variance)
 
-    def _smoothed(self, rough: Estimate) -> Estimate:
+    def _smoothed(self, rough: ChannelEstimate) -> ChannelEstimate:
         if self.tap_powers:
             return linear_mmse(rough, np.array(self.tap_powers))
         ofdm = self.context.ofdm

@@ -1,7 +1,13 @@
 """The two-phase link with a relay that decodes."""
 
 from blocks import coding
-from blocks.decoding import (
+from blocks.links import parts, supply
+from blocks.links.options import with_options
+from blocks.links.two_phase import add_second_phase
+from blocks.mimo import Combiner, Equalizer
+from blocks.modem import Demapper, Mapper
+from blocks.ofdm import OfdmDemodulator, OfdmModulator
+from blocks.relay.decode import (
     BothPassed,
     DecisionBerTheory,
     DecodedGains,
@@ -9,12 +15,6 @@ from blocks.decoding import (
     RelayPrecoder,
     WorseHop,
 )
-from blocks.links import parts, supply
-from blocks.links.options import with_options
-from blocks.links.two_phase import add_second_phase
-from blocks.mimo import Combiner, Equalizer
-from blocks.modem import Demapper, Mapper
-from blocks.ofdm import OfdmDemodulator, OfdmModulator
 from blocks.sinks import Schedule
 from blocks.solver import PowerSolver
 from linksim.graph import Flowgraph

@@ -41,9 +41,7 @@ class Stop(Section):
 
     @property
     def idle_keys(self) -> list[str]:
-        fields = type(self).model_fields
-        changed = [key for key in fields if getattr(self, key) != fields[key].default]
-        return [] if self.has_target else changed
+        return [] if self.has_target else self.changed()
 
 
 def _read_axes(table: Any) -> Any:

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import complex_normal, small_link
 
-from blocks.estimation import Estimate, least_squares, linear_mmse, orthogonal_pilots
+from blocks.estimation import ChannelEstimate, least_squares, linear_mmse, orthogonal_pilots
 from linksim.units import from_dbm
 
 
@@ -24,7 +24,9 @@ def test_least_squares_is_the_pseudoinverse(senders, receivers, spare, subcarrie
 def test_lmmse_is_the_wiener_filter_over_frequency(taps, unused, exponent):
     rng = np.random.default_rng(2)
     powers, seen = rng.random(taps), np.arange(16) >= unused
-    rough = Estimate(complex_normal(rng, 16, 2, 3), seen * (1 + rng.random(16)) * 10**exponent)
+    rough = ChannelEstimate(
+        complex_normal(rng, 16, 2, 3), seen * (1 + rng.random(16)) * 10**exponent
+    )
     dft = np.fft.fft(np.eye(16, taps), axis=0)
     covariance = dft * powers @ dft.conj().T
     heard = covariance[seen][:, seen] + np.diag(rough.variance[seen])

@@ -10,9 +10,7 @@ from linksim.graph import Block, Measurement, Sinr, StreamGains
 from linksim.power import Allocation, relay_sinr
 from linksim.units import Complexes, Floats
 
-__all__ = ["RelayGains", "RelayMatrix", "RelaySinr"]
-
-_FAINTEST_SINR = 1e-12  # under this, a stream counts as off
+FAINTEST_SINR = 1e-12  # under this, a stream counts as off
 _ROUNDING = 2e-14  # the power of float32 rounding through a hop, relative to the signal
 
 
@@ -54,7 +52,7 @@ class RelaySinr(Block):
     def work(self, first: Modes, second: Modes, allocation: Allocation) -> Sinr:
         self._hops = [(first, allocation.p_id), (second, allocation.p_relay)]
         sinr = relay_sinr(*(modes.gain * power / modes.noise_w for modes, power in self._hops))
-        self._sinr: Floats = np.where(sinr > _FAINTEST_SINR, sinr, 0.0)
+        self._sinr: Floats = np.where(sinr > FAINTEST_SINR, sinr, 0.0)
         return self._sinr
 
     def finish(self) -> Measurement:

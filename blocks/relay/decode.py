@@ -8,12 +8,10 @@ import numpy as np
 from blocks.coding.codec import Verdicts
 from blocks.mimo import Modes
 from blocks.mimo.matrices import MatrixBlock
-from blocks.relay import RelaySinr
+from blocks.relay.amplify import RelaySinr
 from linksim.graph import Block, Grid, Loading, Measurement, Sinr, StreamGains
 from linksim.power import Allocation
 from linksim.units import Floats
-
-__all__: list[str] = []  # they make sense only together, as the link "decode_forward"
 
 
 class HopSinrs(NamedTuple):
