@@ -12,6 +12,7 @@ from linksim.graph.wiring import End
 from linksim.units import Floats
 
 _FEWEST_SYMBOLS, _MOST_SYMBOLS = 32, 2000
+_LONG_TRIALS = 8  # one alone would plan for its own drift, and not for drift in general
 _WINDOW_POINTS = 4096  # about a code block's worth
 _WORTH_COVERING = 0.8
 
@@ -20,9 +21,9 @@ _WORTH_COVERING = 0.8
 class Sounding(Block):
     """The SINR to plan with: the one expected, or a lower one where a trial run measures that.
 
-    The trial is this realization of `graph`, as far as the port that "demapper" reads, with
-    random bits in place of the coded ones. A brief one shows whether the theory holds. If it does
-    not, or if a block says that it may not, a second trial lasts as long as the run.
+    The trial is `graph` on this realization's channels, as far as the port that "demapper" reads,
+    with random bits, noise and drift of its own. A brief one shows whether the theory holds. If it
+    does not, or if a block says that it may not, several more each last as long as the run.
     """
 
     graph: Flowgraph = field(repr=False, compare=False)
@@ -36,8 +37,10 @@ class Sounding(Block):
         run, meter = self._trial(expected, _FEWEST_SYMBOLS)
         if meter.agrees and not run.measurement.causes:
             return expected
-        if self.context.symbols > _FEWEST_SYMBOLS:
-            _, meter = self._trial(expected, min(self.context.symbols, _MOST_SYMBOLS))
+        symbols = min(max(self.context.symbols, _FEWEST_SYMBOLS), _MOST_SYMBOLS)
+        meter, *others = (self._trial(expected, symbols, n)[1] for n in range(_LONG_TRIALS))
+        for other in others:
+            meter.pool(other)
         self._lowered = not meter.agrees
         return meter.sinr(self.target_block_error_rate) if self._lowered else expected
 
@@ -45,20 +48,24 @@ class Sounding(Block):
         note = "Link adaptation used measured SINRs, because the link falls short of its theory."
         return Measurement(notes=[note] if self._lowered else [])
 
-    def _trial(self, expected: Sinr, symbols: int) -> tuple[Run, "_ErrorMeter"]:
+    def _trial(self, expected: Sinr, symbols: int, number: int = 0) -> tuple[Run, "_ErrorMeter"]:
         steps = {step.name: step for step in self.graph.check() if not step.releases_delay}
         plan = {name: (step.block, step.sources) for name, step in steps.items()}
         plan["loading"] = FixedLoading(), {"sinr": steps[self.context.name].sources["expected"]}
         plan["interleaver"] = RandomBits(), {"loading": End("loading", "out")}
 
-        trial, received = Flowgraph(), steps["demapper"].sources["x"]
-        wanted = [received.name, "mapper"]
+        def renamed(end: End) -> End:
+            """Under a name of its own a block draws anew, so the trial cannot foresee the run."""
+            return End(end.name + f"-trial{number}" * steps[end.name].per_frame, end.port)
+
+        trial, compared = Flowgraph(), [steps["demapper"].sources["x"], End("mapper", "out")]
+        wanted = list(compared)
         while wanted:
-            if (name := wanted.pop()) not in trial:
-                block, sources = plan[name]
-                trial.add(name, block, **{port: str(end) for port, end in sources.items()})
-                wanted += [end.name for end in sources.values()]
-        trial.add(self.context.name, _ErrorMeter(expected), str(received), "mapper")
+            if (name := renamed(end := wanted.pop()).name) not in trial:
+                block, sources = plan[end.name]
+                trial.add(name, block, **{port: str(renamed(e)) for port, e in sources.items()})
+                wanted += sources.values()
+        trial.add(self.context.name, _ErrorMeter(expected), *map(str, map(renamed, compared)))
         context = self.context
         run = trial.run(
             context.ofdm,
@@ -90,6 +97,10 @@ class _ErrorMeter(Block):
         self._sums += [power.sum(axis=1, dtype=float) for power in powers]
         weighted = (errors * self._weights[:, None]).sum(axis=(0, 2), dtype=float)
         self._relative_errors.append(weighted / self._active.sum())
+
+    def pool(self, other: "_ErrorMeter") -> None:
+        self._sums += other._sums
+        self._relative_errors += other._relative_errors
 
     @property
     def _excess(self) -> Floats:

@@ -180,6 +180,22 @@ def test_sounding_allows_for_errors_that_come_and_go():
     assert sounded["throughput.goodput_bps"] > trusting["throughput.goodput_bps"]
 
 
+def test_sounding_cannot_foresee_the_noise_of_the_run():
+    draws = []
+
+    @dataclass
+    class Watched(AddedNoise):
+        def start(self):
+            draws.append(self.context.rng.random())
+
+    link = coded()
+    link.graph.insert_after("equalizer", "added", Watched(0.02))
+    link.realize()
+    *trials, run = draws
+    assert len(set(trials)) > 1
+    assert run not in trials
+
+
 def test_sounding_changes_nothing_where_the_theory_holds():
     assert figures(coded()) == figures(coded({"coding.sounding": False}))
 
