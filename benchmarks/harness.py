@@ -2,7 +2,7 @@
 
 import argparse
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 
@@ -36,10 +36,13 @@ def best_time(work: Callable[[], object], repeats: int = 5, warm_up: bool = True
     return min(times_s)
 
 
-def best_times(work: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+def best_times(
+    work: Mapping[str, Callable[[], object]], rounds: int = 7, warm_up: bool = True
+) -> dict[str, float]:
     """The same for rivals, which take turns, so that a slow spell falls on all of them."""
     times_s = [
-        {name: best_time(each, 1, not n) for name, each in work.items()} for n in range(rounds)
+        {name: best_time(each, 1, warm_up and not n) for name, each in work.items()}
+        for n in range(rounds)
     ]
     return {name: min(turn[name] for turn in times_s) for name in work}
 

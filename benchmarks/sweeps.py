@@ -6,11 +6,12 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
 
-from benchmarks.harness import Table, main
+from benchmarks.harness import Table, best_times, main
 from linksim.link import available_cores
 
 FLOWS = Path(__file__).parent.parent / "flows"
@@ -54,14 +55,21 @@ def _paper(quick: bool) -> Table:
 
 def _scaling(quick: bool) -> Table:
     table = Table(
-        "Two workers against one: the whole command, 18 points",
-        ["Mode", "Realizations", "One (s)", "Two (s)", "Speed-up"],
+        "Two workers against one, 18 points",
+        ["Mode", "Realizations", "One (s)", "Two (s)", "Speed-up", "Without start-up and report"],
     )
     for mode, count in {"analytic": 2000, "waveform": 60}.items():
-        count = max(2, count // 100) if quick else count
-        settings = f"run.mode={mode}", "run.symbols=200", f"run.realizations={count}"
-        one_s, two_s = (_sweep(workers, *settings)[0] for workers in (1, 2))
-        table.rows.append([mode, count, one_s, two_s, one_s / two_s])
+        count = count // 10 if quick else count
+        work = {
+            f"{workers} {size}": partial(
+                _sweep, workers, f"run.mode={mode}", "run.symbols=200", f"run.realizations={draws}"
+            )
+            for size, draws in {"whole": count, "fixed": 1}.items()
+            for workers in (1, 2)
+        }
+        one_s, two_s, one_fixed_s, two_fixed_s = best_times(work, 2, warm_up=False).values()
+        net = (one_s - one_fixed_s) / (two_s - two_fixed_s)
+        table.rows.append([mode, count, one_s, two_s, one_s / two_s, net])
     return table
 
 
