@@ -29,7 +29,7 @@ class BlockFacts:
 def block_facts(kind: type[Block]) -> BlockFacts:
     """A parameter's meaning is the line `name: meaning` of its class's or a base's docstring."""
     declared = inspect.signature(kind).parameters
-    text = inspect.cleandoc(kind.__doc__ or "")
+    text = inspect.cleandoc(kind.__doc__ or "") + "\n"
     text = "" if text.startswith(f"{kind.__name__}(") else text  # what @dataclass writes by itself
     with_bases = "\n".join(inspect.cleandoc(base.__doc__ or "") for base in kind.__mro__)
     parameters = []

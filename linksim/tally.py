@@ -80,6 +80,7 @@ class Tally:
         self._failures[check.name] += not check.passed
         if self._scenario.run.realizations > 1:
             check = replace(check, where=[f"realization {index}: {w}" for w in check.where[:2]])
+        check = replace(check, where=[line for line in check.where if line != check.summary])
         if known := self._checks.get(check.name):
             where = [*known.where, *check.where][:_MOST_LINES]
             check = replace(known, passed=known.passed and check.passed, where=where)

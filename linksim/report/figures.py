@@ -8,7 +8,7 @@ LABELS = {
     "spectral_efficiency.analytic": "Spectral efficiency, analytic",
     "spectral_efficiency.measured": "Spectral efficiency, measured",
     "spectral_efficiency.ideal": "Spectral efficiency, ideal link",
-    "spectral_efficiency.upper_bound": "Spectral efficiency, upper bound",
+    "spectral_efficiency.upper_bound": "Spectral efficiency, solver's bound",
     "solver.gap": "Distance from the bound",
     "solver.iterations": "Solver iterations",
     "throughput.shannon_bps": "Throughput, Shannon",
@@ -23,6 +23,7 @@ LABELS = {
     "energy.harvested_w": "Harvested in all",
     "energy.relay_transmit_w": "Sent by the relay",
     "battery.outage_rate": "Frames in battery outage",
+    "energy.reachable_dbm": "The most that can reach the harvester",
     "protocol.time_share": "Time share for energy",
     "protocol.splitting_ratio": "Splitting ratio",
 }
