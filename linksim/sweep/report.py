@@ -218,7 +218,7 @@ def _chart(
         chart.title = chart.title.removesuffix(", measured")
         chart.caption = "Markers: simulation, with 95 % intervals. Lines: the ideal theory."
     if figure in result.error_rates and any(0 in np.asarray(s.y) for s in chart.series):
-        chart.caption += " A triangle is an upper limit: no draw had an error."
+        chart.caption += " A filled triangle is an upper limit: no draw erred."
     return chart
 
 
