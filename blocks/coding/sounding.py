@@ -81,31 +81,37 @@ class Sounding(Block):
 @dataclass
 class _ErrorMeter(Block):
     """The error between equalised and sent symbols, by stream and by time. No gain is fitted:
-    the demapper knows none, so a turned or shrunken constellation is an error too."""
+    the demapper knows none, so a turned or shrunken constellation is an error too.
+
+    For error e on symbol x, a demapper that expects the SINR θ loses w·(θ·|e|² − 1 − 2·Re x*e)
+    nats of log(1 + θ), with w = θ / (1 + θ). That is the generalised mutual information. Its last
+    term matters on faint streams, where a signal can shrink away without adding to the error.
+    """
 
     expected: Sinr
 
     def start(self) -> None:
         self._active = self.expected.T > 0
-        self._weights = self.expected.T.astype(np.float32)
+        self._weights = self.expected.T / (1 + self.expected.T)
         self._sums = np.zeros((3, *self._active.shape))
-        self._relative_errors: list[Floats] = []
+        self._losses: list[Floats] = []
 
     def work(self, received: Grid, sent: Grid) -> None:
-        errors = np.square(abs(received - sent))
-        powers = errors, np.square(abs(sent)), (received * sent.conj()).real
+        error = received - sent
+        errors, growth = np.square(abs(error)), (error * sent.conj()).real
+        powers = errors, np.square(abs(sent)), growth
         self._sums += [power.sum(axis=1, dtype=float) for power in powers]
-        weighted = (errors * self._weights[:, None]).sum(axis=(0, 2), dtype=float)
-        self._relative_errors.append(weighted / self._active.sum())
+        losses = errors * self.expected.T[:, None] - 1 - 2 * growth
+        self._losses.append(np.einsum("snk,sk->n", losses, self._weights) / self._weights.sum())
 
     def pool(self, other: "_ErrorMeter") -> None:
         self._sums += other._sums
-        self._relative_errors += other._relative_errors
+        self._losses += other._losses
 
     @property
     def _excess(self) -> Floats:
         """For each OFDM symbol, how far its errors exceed the expected noise, as a share of it."""
-        return np.concatenate(self._relative_errors) - 1
+        return np.concatenate(self._losses)
 
     @property
     def _windows(self) -> Floats:
@@ -116,9 +122,10 @@ class _ErrorMeter(Block):
 
     @property
     def agrees(self) -> bool:
-        """Whether the errors are as expected, on average and throughout. The power of Gaussian
-        noise has its mean as its standard deviation."""
-        windows, deviation = self._windows, (self._excess.size * self._active.sum()) ** -0.5
+        """Whether the errors are as expected, on average and throughout. In Gaussian noise,
+        each symbol's loss has the variance w·(2 − w)."""
+        windows, weights = self._windows, self._weights
+        deviation = np.sqrt(np.sum(weights * (2 - weights)) / self._excess.size) / weights.sum()
         steady = windows.max() < 5 * deviation * np.sqrt(windows.size)
         return bool(steady and windows.mean() < 4 * deviation)
 
@@ -128,17 +135,18 @@ class _ErrorMeter(Block):
         Plan for the excess that all but `target` of the time stays under, unless that costs too
         much: when a relay falls silent now and then, it is better to lose those blocks.
         """
-        errors, energy, overlap = self._sums[:, self._active]
+        errors, energy, growth = self._sums[:, self._active]
         expected_noise = 1 / self.expected.T[self._active]
-        # An error that cancels the signal is worse than noise: count what is left of the signal.
-        signal = np.maximum(overlap, 1e-6 * energy) ** 2 / energy
-        received = errors + 2 * overlap - energy
-        noise = np.maximum(errors, (received - signal) * energy / signal) / self._excess.size
+        # The noise at which the demapper loses nothing. An error that cancels the signal is worse.
+        noise = errors / self._excess.size / np.clip(1 + 2 * growth / energy, 1e-6, 1)
         # An excess too small to measure on one stream is taken as alike on all of them.
         floor = 2 / np.sqrt(self._excess.size)
         excess_noise = np.maximum(noise - expected_noise, 0) + floor * expected_noise
 
-        in_time = np.maximum(self._windows, 0) / (max(self._excess.mean(), 0) + floor)
+        # Streams that beat the theory would hide the excess of the others.
+        hidden = np.maximum(1 - noise / expected_noise, 0)
+        windows = self._windows + np.average(hidden, weights=self._weights[self._active])
+        in_time = np.maximum(windows, 0) / (max(windows.mean(), 0) + floor)
         covered = np.linspace(0.02, 1 - target, 49)
         levels = np.quantile(in_time, covered)
         candidates = 1 / (expected_noise + levels[:, None] * excess_noise)

@@ -180,6 +180,16 @@ def test_sounding_allows_for_errors_that_come_and_go():
     assert sounded["throughput.goodput_bps"] > trusting["throughput.goodput_bps"]
 
 
+@pytest.mark.parametrize(("receiver", "power_dbm"), [("mmse", 0), ("mmse", 20), ("plain", 10)])
+def test_sounding_finds_streams_that_least_squares_overrates(receiver, power_dbm):
+    """Their signal shrinks, which adds little to the power of their errors."""
+    rough = {"estimation.method": "ls", "estimation.receiver": receiver}
+    longer = {"ofdm.subcarriers": 256, "run.realizations": 3, "source.power_dbm": power_dbm}
+    result = coded(rough | longer).run()
+    assert_loses_at_most(result.counts["throughput.block_error_rate"], 0.01)
+    assert result["throughput.goodput_bps"] > 0.45 * result["throughput.shannon_bps"]
+
+
 def test_sounding_cannot_foresee_the_noise_of_the_run():
     draws = []
 
