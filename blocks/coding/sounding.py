@@ -1,6 +1,7 @@
 """Try a link before adapting to it, as a real receiver reports the quality of its channel."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -21,34 +22,46 @@ _WORTH_COVERING = 0.8
 class Sounding(Block):
     """The SINR to plan with: the one expected, or a lower one where a trial run measures that.
 
-    The trial is `graph` on this realization's channels, as far as the port that "demapper" reads,
+    The trial is `graph` on this realization's channels, as far as the port that a demapper reads,
     with random bits, noise and drift of its own. A brief one shows whether the theory holds. If it
     does not, or if a block says that it may not, several more each last as long as the run.
+
+    demappers: one for each node that must decode.
     """
 
     graph: Flowgraph = field(repr=False, compare=False)
     target_block_error_rate: float = 0.01
     frame_symbols: int | None = None
+    demappers: tuple[str, ...] = ("demapper",)
 
     def work(self, expected: Sinr) -> Sinr:
         self._lowered = False
         if not expected.any():
             return expected
-        run, meter = self._trial(expected, _FEWEST_SYMBOLS)
-        if meter.agrees and not run.measurement.causes:
-            return expected
-        symbols = min(max(self.context.symbols, _FEWEST_SYMBOLS), _MOST_SYMBOLS)
-        meter, *others = (self._trial(expected, symbols, n)[1] for n in range(_LONG_TRIALS))
-        for other in others:
-            meter.pool(other)
-        self._lowered = not meter.agrees
-        return meter.sinr(self.target_block_error_rate) if self._lowered else expected
+        sinr: Sinr = np.min([self._sinr_at(name, expected) for name in self.demappers], axis=0)
+        return sinr
 
     def finish(self) -> Measurement:
         note = "Link adaptation used measured SINRs, because the link falls short of its theory."
         return Measurement(notes=[note] if self._lowered else [])
 
-    def _trial(self, expected: Sinr, symbols: int, number: int = 0) -> tuple[Run, "_ErrorMeter"]:
+    def _sinr_at(self, demapper: str, expected: Sinr) -> Sinr:
+        trial = partial(self._trial, demapper, expected)
+        run, meter = trial(_FEWEST_SYMBOLS)
+        if meter.agrees and not run.measurement.causes:
+            return expected
+        symbols = min(max(self.context.symbols, _FEWEST_SYMBOLS), _MOST_SYMBOLS)
+        meter, *others = (trial(symbols, number)[1] for number in range(_LONG_TRIALS))
+        for other in others:
+            meter.pool(other)
+        if meter.agrees:
+            return expected
+        self._lowered = True
+        return meter.sinr(self.target_block_error_rate)
+
+    def _trial(
+        self, demapper: str, expected: Sinr, symbols: int, number: int = 0
+    ) -> tuple[Run, "_ErrorMeter"]:
         steps = {step.name: step for step in self.graph.check() if not step.releases_delay}
         plan = {name: (step.block, step.sources) for name, step in steps.items()}
         plan["loading"] = FixedLoading(), {"sinr": steps[self.context.name].sources["expected"]}
@@ -58,7 +71,7 @@ class Sounding(Block):
             """Under a name of its own a block draws anew, so the trial cannot foresee the run."""
             return End(end.name + f"-trial{number}" * steps[end.name].per_frame, end.port)
 
-        trial, compared = Flowgraph(), [steps["demapper"].sources["x"], End("mapper", "out")]
+        trial, compared = Flowgraph(), [steps[demapper].sources["x"], End("mapper", "out")]
         wanted = list(compared)
         while wanted:
             if (name := renamed(end := wanted.pop()).name) not in trial:

@@ -1,5 +1,8 @@
 """The two-phase link with a relay that decodes."""
 
+from dataclasses import replace
+from typing import Any
+
 from blocks import coding
 from blocks.links import parts, supply
 from blocks.links.options import with_options
@@ -69,9 +72,12 @@ def _add_decisions(graph: Flowgraph) -> str:
 
 
 def _add_decoder(graph: Flowgraph) -> None:
-    llrs = graph.add(
-        "relay_demapper", coding.SoftDemapper(), "relay_equalizer", "loading", "theory.first"
-    )
+    sinr = "theory.first"
+    if "sounding" in graph:
+        sinr = "sounding"
+        sounding: Any = graph[sinr]
+        graph.replace(sinr, replace(sounding, demappers=("relay_demapper", "demapper")))
+    llrs = graph.add("relay_demapper", coding.SoftDemapper(), "relay_equalizer", "loading", sinr)
     graph.add("relay_deinterleaver", coding.Deinterleaver(), llrs, "loading")
     graph.add("relay_descrambler", coding.Descrambler(), "relay_deinterleaver")
     graph.add("relay_decoder", coding.Decoder(), "relay_descrambler", "adaptation")

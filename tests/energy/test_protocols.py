@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import small_link
@@ -108,6 +110,17 @@ def test_every_protocol_carries_coded_data(link):
     result = small_link({"link": link, "coding.scheme": "ldpc", "run.symbols": 500}).run()
     assert result.validation.passed
     assert 0.7 < result["throughput.goodput_bps"] / result["throughput.shannon_bps"] < 1
+
+
+@pytest.mark.parametrize("method", ["optimal", "equal"])
+@pytest.mark.parametrize("noise", ["relay_noise", "destination_noise"])
+def test_a_decoding_relays_code_is_adapted_to_the_worse_hop(noise, method):
+    coded = {"link": "decode_forward", "coding.scheme": "ldpc", "solver.method": method}
+    link = small_link(coded | {"coding.payload_bits": 1024})
+    link.graph.replace(noise, replace(link.graph[noise], density_w_hz=2e-20))  # 7 dB more
+    result = link.run()
+    assert result["throughput.goodput_bps"] > 0
+    assert result["throughput.block_error_rate"] < 0.05
 
 
 @pytest.mark.parametrize("loop_taps", [0, 3])
