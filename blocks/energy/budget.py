@@ -12,6 +12,9 @@ from linksim.graph import Block, Measurement
 from linksim.power import Allocation, Harvester, LinearHarvester
 from linksim.power.power_splitting import PowerSplit
 from linksim.power.time_switching import TimeSwitch
+from linksim.units import Floats
+
+_SHARES = np.linspace(0, 1, 4097) ** 2  # tried in full, since a threshold would mislead a bisection
 
 
 @dataclass
@@ -33,7 +36,7 @@ class EnergyBudget(Block):
 
     def work(self, first: Modes, allocation: Allocation, loop: LoopGain | None = None) -> None:
         ofdm = self.context.ofdm
-        loop_w = float(np.sum(allocation.p_relay * (self.loop_gain if loop is None else loop)))
+        loop_w = self._returning_w(allocation, loop)
         source_w = float(np.vdot(first.gain, allocation.p_eh))
         random_w = allocation.p_relay.sum(axis=1)
         # Across a symbol's edge, power leaks to frequencies where a multipath channel differs.
@@ -44,10 +47,8 @@ class EnergyBudget(Block):
             source_w, loop_w = allocation.splitting_ratio * np.array([arriving_w.sum(), loop_w])
             random_w = max(random_w, arriving_w, key=_peak_share)
             slack += edge_share
-        rectifier = self.harvester or LinearHarvester(self.efficiency)
         inputs_w = (source_w + loop_w) * np.linspace(0, 3, 601)
-        stretch = allocation.harvest_time if isinstance(allocation, TimeSwitch) else 1.0
-        curve_w = stretch * rectifier.output_w(inputs_w * (1 + 1e-12))
+        curve_w = self._harvest_w(allocation, inputs_w)
         sent_w = float(allocation.p_relay.sum())
         consumed_w = drawn_w(sent_w, self.amplifier_efficiency, self.circuit_power_w)
         entries = entries_w(source_w, loop_w, float(curve_w[200]), consumed_w, sent_w)
@@ -61,6 +62,24 @@ class EnergyBudget(Block):
 
     def finish(self) -> Measurement:
         return self._report
+
+    def affordable_share(
+        self, allocation: Allocation, source_w: float, loop: LoopGain | None = None
+    ) -> float:
+        """How much of its planned power the relay can send, if `source_w` reaches its harvester."""
+        sent_w, loop_w = allocation.p_relay.sum(), self._returning_w(allocation, loop)
+        harvest_w = self._harvest_w(allocation, source_w + _SHARES * loop_w)
+        consumed_w = _SHARES * sent_w / self.amplifier_efficiency + self.circuit_power_w
+        return float(_SHARES[consumed_w <= harvest_w * (1 + 1e-9)].max(initial=0))
+
+    def _returning_w(self, allocation: Allocation, loop: LoopGain | None) -> float:
+        return float(np.sum(allocation.p_relay * (self.loop_gain if loop is None else loop)))
+
+    def _harvest_w(self, allocation: Allocation, inputs_w: Floats) -> Floats:
+        """For each second in which the relay sends."""
+        rectifier = self.harvester or LinearHarvester(self.efficiency)
+        stretch = allocation.harvest_time if isinstance(allocation, TimeSwitch) else 1.0
+        return stretch * rectifier.output_w(inputs_w * (1 + 1e-12))
 
 
 def _peak_share(powers_w: np.ndarray) -> float:

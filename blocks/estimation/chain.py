@@ -11,11 +11,17 @@ from blocks.radios.path import HopPath
 from blocks.relay.amplify import relay_matrices
 from linksim.graph import Block, Context, Matrices
 from linksim.power import Allocation
-from linksim.units import Complexes
+from linksim.units import Complexes, Floats
 
 
 def _precoder(first: Modes, allocation: Allocation) -> Complexes:
     return first.right * np.sqrt(allocation.p_id)[:, None]
+
+
+def arriving_energy_w(first: Modes, allocation: Allocation, response: Matrices) -> Floats:
+    """What the energy signal, sent along the modes believed, delivers on each subcarrier."""
+    beams = np.einsum("kas,ks->ka", first.right, np.sqrt(allocation.p_eh))
+    return np.square(abs(np.einsum("kra,ka->kr", response, beams))).sum(axis=1)
 
 
 class Beams(NamedTuple):

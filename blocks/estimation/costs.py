@@ -1,10 +1,16 @@
-"""What pilots cost, in time and in the relay's energy."""
+"""What pilots and their errors cost, in time and in the relay's energy."""
 
 from dataclasses import dataclass, replace
 
+from blocks.energy import EnergyBudget
+from blocks.energy.loop import LoopGain
+from blocks.estimation.chain import arriving_energy_w
+from blocks.mimo import Modes
 from blocks.sinks import Airtime
-from linksim.graph import Block, Measurement
+from linksim.graph import Block, Matrices, Measurement
 from linksim.power import Allocation
+
+_WORTH_A_NOTE = 0.02
 
 
 @dataclass
@@ -29,6 +35,33 @@ class Overhead(Block):
         packet = self.data_symbols * shares["cyclic prefix"] / airtime.data_share
         extra = self.single_symbols + self.relayed_symbols / shares["phases"]
         return replace(airtime, shares=shares | {self.name: packet / (packet + extra)})
+
+
+@dataclass
+class HarvestLimit(Block):
+    """Turn the relay down if its harvest, which it can measure, is less than was planned for.
+
+    budget: the relay's harvester, loop and consumption.
+    """
+
+    budget: EnergyBudget
+
+    def work(
+        self, first: Modes, allocation: Allocation, response: Matrices, loop: LoopGain | None = None
+    ) -> Allocation:
+        self._share = 1.0
+        if allocation.p_relay.any():
+            source_w = arriving_energy_w(first, allocation, response).sum()
+            self._share = self.budget.affordable_share(allocation, source_w, loop)
+        return replace(allocation, p_relay=allocation.p_relay * self._share)
+
+    def finish(self) -> Measurement:
+        note = (
+            "The energy signal delivers less than the estimates promised, so the relay sends less "
+            "than was planned (energy.affordable_share)."
+        )
+        short = self._share < 1 - _WORTH_A_NOTE
+        return Measurement({"energy.affordable_share": self._share}, notes=[note] * short)
 
 
 @dataclass

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blocks.energy.loop import LoopGain
-from blocks.estimation.chain import Beams, Chain
+from blocks.estimation.chain import Beams, Chain, arriving_energy_w
 from blocks.mimo import Modes
 from blocks.radios.moments import Level, Moments
 from blocks.radios.tracking import Tones
@@ -16,8 +16,6 @@ from linksim.graph import Block, Matrices, Measurement, Sinr
 from linksim.power import Allocation
 from linksim.theory import spectral_efficiency
 from linksim.units import Floats
-
-_WORTH_A_NOTE = 0.02
 
 
 class Truth(NamedTuple):
@@ -58,10 +56,8 @@ class TrueSinr(Block):
         self._tracked = bool(tones.subcarriers.size)
         sinr = tones.data_sinr(self._combined.sinr()) * self._active
 
-        energy_beams = np.einsum("kas,ks->ka", first.right, np.sqrt(allocation.p_eh))
-        arriving_w = np.square(abs(np.einsum("kra,ka->kr", sr_response, energy_beams))).sum(axis=1)
+        arriving_w = arriving_energy_w(first, allocation, sr_response)
         planned_w = (first.gain * allocation.p_eh).sum(axis=1)
-        self._delivered = float(_ratio(arriving_w.sum(), planned_w.sum()))
         sent_w = np.einsum(
             "kas,kab,kbs->ks", second.right.conj(), rd.wanted.covariance, second.right
         )
@@ -78,11 +74,6 @@ class TrueSinr(Block):
 
     def finish(self) -> Measurement:
         report = Measurement()
-        if self._delivered < 1 - _WORTH_A_NOTE:
-            report.notes.append(
-                "The energy signal delivers less than the estimates promised, so the relay spends "
-                "more than it harvests. Set battery.capacity_j to hold it to what it has."
-            )
         if self.context.symbols:
             report.causes += [*self.causes, *dict.fromkeys(self._combined.causes)]
             if self._tracked:

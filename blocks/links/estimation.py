@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from blocks.channels.taps import fading_of
-from blocks.estimation.costs import Overhead, RelayPilotCost
+from blocks.estimation.costs import HarvestLimit, Overhead, RelayPilotCost
 from blocks.estimation.receiver import StreamSounder
 from blocks.estimation.sounding import ChannelSounder
 from blocks.estimation.truth import IdealPlan
@@ -98,5 +98,8 @@ def _charge_pilots(graph: Flowgraph, scenario: Scenario) -> None:
         )
     solver: Any = graph["solver"]
     graph.replace("solver", replace(solver, budget_w=solver.budget_w * (1 - source_share)))
-    graph.add("pilot_energy", RelayPilotCost(relay_share), "solver", "ideal_plan")
+    budget: Any = graph["energy_budget"]
+    loop = ["loop_gains"] * ("loop_gains" in graph)
+    graph.add("harvest_limit", HarvestLimit(budget), "sr_modes", "solver", "sr_response", *loop)
+    graph.add("pilot_energy", RelayPilotCost(relay_share), "harvest_limit", "ideal_plan")
     graph.connect("relay_gains", allocation="pilot_energy")

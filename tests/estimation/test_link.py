@@ -112,7 +112,25 @@ def test_pilots_are_charged_to_time_and_to_both_nodes_energy():
     assert source_j == pytest.approx(0.1 * phase_s)
     relay_j = values["energy_budget.relay_transmit_w"] * phase_s + values["rd_sounder.energy_j"]
     assert values["rd_sounder.energy_j"] > 0.1 * relay_j
-    assert relay_j == pytest.approx(plan.p_relay.sum() * phase_s)
+    assert relay_j == pytest.approx(run["harvest_limit"].p_relay.sum() * phase_s)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"link": "time_switching"},
+        {"relay.loop_taps": 3, "relay.loop_loss_db": 5},
+        {"relay.harvester": "logistic", "relay.circuit_power_w": 1e-8},
+    ],
+    ids=str,
+)
+def test_a_relay_misled_by_its_estimates_spends_what_it_harvests(settings):
+    """At 0 dB a tone, least squares takes the loudest noise for the strongest mode."""
+    noisy = {"noise.density_dbm_hz": -97, "relay_destination.path_loss_db": 0, "run.symbols": 3000}
+    result = small_link(LS | noisy | settings).run()
+    assert result["energy.affordable_share"] < 0.8
+    assert result["energy.consumed_w"] == pytest.approx(result["energy.harvested_w"], rel=0.03)
 
 
 def test_an_estimate_ages_as_clarkes_model_says():
