@@ -19,6 +19,22 @@ from linksim.scenario.radios import Radios
 from linksim.scenario.section import Section, plain_key
 from linksim.scenario.sweep import Stop, SweepTable
 
+# Keys, or whole tables. A link of the user's own may read any of them.
+_LOOP = ["relay.loop_loss_db", "relay.loop_taps"]
+_UNREAD_BY_LINK = {
+    "recycling": ["protocol"],
+    "no_recycling": ["protocol", *_LOOP],
+    "decode_forward": ["protocol"],
+    "time_switching": ["protocol.splitting_ratio", "protocol.cancellation_db", *_LOOP],
+    "power_splitting": ["protocol.time_share", "protocol.peak_power_db"],
+}
+_NEED_SYMBOLS = [
+    "source_relay.doppler_hz",
+    "relay_destination.doppler_hz",
+    "battery",
+    "coding.iterations",
+]
+
 
 class Scenario(Section):
     """Every setting of a link. All are optional, and the defaults are the paper's."""
@@ -89,15 +105,17 @@ class Scenario(Section):
 
     def idle_notes(self) -> list[str]:
         """A sentence for each key that was changed, but that the others leave without effect."""
-        idle = {name: getattr(self, name).idle_keys for name in self.sections()}
+        unread = [*_UNREAD_BY_LINK.get(self.link, ())]
         if self.run.mode == "analytic":
-            idle["battery"] = self.battery.changed()
-        if self.link in ("recycling", "no_recycling", "decode_forward"):
-            idle["protocol"] = self.protocol.changed()
+            unread += _NEED_SYMBOLS + ["coding.modulation"] * (self.coding.scheme == "none")
+        if self.solver.method == "equal" and self.link != "power_splitting":
+            unread += ["solver.tolerance", "solver.max_iterations"]
+        sections: dict[str, Section] = {name: getattr(self, name) for name in self.sections()}
         return [
             f"{name}.{key} has no effect with this scenario's other settings."
-            for name, keys in idle.items()
-            for key in keys
+            for name, section in sections.items()
+            for key in section.changed()
+            if key in section.idle_keys or name in unread or f"{name}.{key}" in unread
         ]
 
     @classmethod
