@@ -45,6 +45,7 @@ def add_plan(
     graph: Flowgraph, scenario: Scenario, solver: PowerSolver, recycles: bool, **inputs: str
 ) -> None:
     """The blocks "solver" and "energy_budget", and a multipath loop's if there is one."""
+    _check_method(solver)
     relay, loop = scenario.relay, {}
     if not recycles:
         solver = replace(solver, loop_gain=0.0)
@@ -58,6 +59,23 @@ def add_plan(
     hardware = relay.make_harvester(), relay.amplifier_efficiency, relay.circuit_power_w
     budget = EnergyBudget(relay.efficiency, solver.loop_gain, *hardware)
     graph.add("energy_budget", budget, "sr_modes", "solver", **loop)
+
+
+def _check_method(solver: PowerSolver) -> None:
+    """The solver would refuse too, but only once it runs, and without knowing the keys."""
+    if solver.method not in ("path_following", "dci"):
+        return
+    obstacles = {
+        "this link": type(solver) is not PowerSolver or solver.forwarding == "decode",
+        "relay.harvester or relay.sensitivity_dbm": solver.harvester is not None,
+        "relay.circuit_power_w": solver.circuit_power_w > 0,
+        "solver.energy_cap_dbm": solver.energy_cap_w is not None,
+    }
+    if found := [obstacle for obstacle, present in obstacles.items() if present]:
+        raise InputError(
+            f"solver.method: {solver.method} knows only the paper's model, and so not "
+            f'{found[0]}: use "optimal" or "equal"'
+        )
 
 
 def add_battery(graph: Flowgraph, scenario: Scenario, wanted: str, harvest: str) -> str:

@@ -134,6 +134,21 @@ def test_strong_self_interference_settles_on_its_steady_state(loop_taps):
     assert link.run()["spectral_efficiency.measured"] > 1.15 * expected
 
 
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        *(("link", link) for link in LINKS[2:]),
+        ("relay.harvester", "logistic"),
+        ("relay.sensitivity_dbm", -30),
+        ("relay.circuit_power_w", 1e-6),
+        ("solver.energy_cap_dbm", 0),
+    ],
+)
+def test_the_papers_method_is_refused_by_key_before_the_run(key, value):
+    with pytest.raises(InputError, match=f"^solver.method: .*{key}"):
+        small_link({"solver.method": "path_following", key: value})
+
+
 def test_power_splitting_refuses_a_run_that_ends_before_its_loop_closes():
     with pytest.raises(InputError, match=r"run\.symbols: power splitting needs at least 203"):
         small_link({"link": "power_splitting", "run.frame_symbols": 200})
