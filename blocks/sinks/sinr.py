@@ -60,7 +60,8 @@ class SinrMeter(Block):
             ratio = explained * (self._symbols - 2) / residual
             self._sinr = np.where(self._heard, (ratio - 1) / sent, 0.0)
         # A few weak symbols can take the estimate below −1, where it has no logarithm.
-        efficiency = spectral_efficiency(np.maximum(self._sinr, -0.9))
+        # Where nothing arrives, the logarithm's bias would take even the sum below zero.
+        efficiency = max(spectral_efficiency(np.maximum(self._sinr, -0.9)), 0.0)
         arrays = {"streams.sinr_measured": self._sinr, "sinr.sent_energy": sent}
         arrays["sinr.symbols"] = np.array(self._symbols)
         return Measurement({"spectral_efficiency.measured": efficiency}, arrays=arrays)

@@ -87,3 +87,8 @@ def test_no_power_is_spent_on_unused_subcarriers(method):
     assert_array_equal(np.flatnonzero(~sent.any(axis=(0, 1))), unused)
     spent_w = np.delete(run["solver"].p_id + run["solver"].p_eh, unused, axis=0).sum()
     assert spent_w == pytest.approx(0.1)
+
+
+def test_noise_alone_has_no_negative_spectral_efficiency():
+    muted = {"battery.capacity_j": 1e-30, "run.symbols": 10}
+    assert small_link(muted).run()["spectral_efficiency.measured"] == 0
