@@ -1,14 +1,32 @@
-"""The two flags that every flow takes."""
+"""The two flags that every flow takes, and how a flow ends on bad input."""
 
 import argparse
 import sys
 from pathlib import Path
+from types import TracebackType
+
+from linksim import InputError
+from linksim.storage import make_folder
 
 
 def parser(description: str | None) -> argparse.ArgumentParser:
     """A flow that needs more arguments adds them to this."""
+    sys.excepthook = _explain
     flags = argparse.ArgumentParser(description=description)
-    default = Path("results") / Path(sys.argv[0]).stem
-    flags.add_argument("--out", type=Path, default=default, help=f"output folder ({default})")
+    default = f"results/{Path(sys.argv[0]).stem}"
+    flags.add_argument("--out", type=_folder, default=default, help=f"output folder ({default})")
     flags.add_argument("--quick", action="store_true", help="a small, rough run")
     return flags
+
+
+def _folder(name: str) -> Path:
+    """Made at once, so that a bad one costs no work."""
+    make_folder(Path(name))
+    return Path(name)
+
+
+def _explain(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    if isinstance(error, InputError):
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    sys.__excepthook__(kind, error, trace)

@@ -30,6 +30,5 @@ for scheme, rates in RATES.items():
         needs = f"{row.information_at_1_percent:.3f} bit" if row else "more than any channel gives"
         print(f"{scheme}, {payload_bits} bits, rate {rate:.3f}: 1 % needs {needs}", flush=True)
 
-options.out.mkdir(parents=True, exist_ok=True)
 write_thresholds(rows, options.out / "thresholds.csv")
 print(f"Wrote {options.out / 'thresholds.csv'}")

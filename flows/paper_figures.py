@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from _options import parser
 
-from linksim import Chart, InputError, Link, Scenario, Series, load_scenario, save_chart
+from linksim import Chart, Link, Scenario, Series, load_scenario, save_chart
 from linksim.sweep import Estimate, SweepResult, run_sweep
 
 SCENARIOS = Path(__file__).parent / "paper"
@@ -168,8 +168,6 @@ def main() -> None:
     flags.add_argument("--scheduler", help="a Dask scheduler's address")
     try:
         sys.exit(0 if make_all(flags.parse_args()) else 1)
-    except InputError as error:
-        flags.exit(2, f"error: {error}\n")
     except KeyboardInterrupt:
         flags.exit(130, "Interrupted. The same command goes on from here.\n")
 

@@ -12,7 +12,7 @@ from _options import parser
 
 from blocks.coding import PayloadSource
 from linksim import InputError, Link, Probe, Scenario, load_scenario
-from linksim.storage import make_folder, write_whole
+from linksim.storage import write_whole
 
 ROUND_BYTES = 2**22
 FRUITLESS_ROUNDS = 5
@@ -71,7 +71,6 @@ def main() -> int:
         original = np.frombuffer(options.file.read_bytes(), np.uint8)
     except OSError as error:
         raise InputError(f"{options.file}: {error.strerror}") from error
-    make_folder(options.out)
 
     copy = send(original, scenario)
     target = options.out / f"received_{options.file.name}"
@@ -83,8 +82,4 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main())
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+    sys.exit(main())

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import subprocess
 import sys
 import tomllib
 from types import ModuleType
@@ -66,3 +67,12 @@ def test_flows_run_and_leave_a_result(flow, tmp_path, monkeypatch):
     except SystemExit as exit_:
         assert not exit_.code
     assert any(path.is_file() for path in (tmp_path / "out").rglob("*"))
+
+
+def test_a_flow_ends_on_bad_input_as_the_command_does(tmp_path):
+    (taken := tmp_path / "taken").write_text("a file, not a folder")
+    command = [sys.executable, ROOT / "flows/run_link.py", "--quick", "--out", taken]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert str(taken) in done.stderr
+    assert "Traceback" not in done.stderr
