@@ -68,6 +68,10 @@ class RelaySinr(Block):
             local_w = modes.gain[:, :1] * largest_w.max(axis=1, keepdims=True)
             level_w = np.broadcast_to(np.maximum(local_w, local_w.mean()), active.shape)
             rounding += _ROUNDING * level_w[active] / (modes.gain * power_w)[active]
-        if np.max(rounding * self._sinr[active]) < 0.1:
+        shares = np.zeros(active.shape)
+        shares[active] = rounding * self._sinr[active]
+        # The check pools n subcarriers of N symbols, and resolves a share of about 1/√(n·N).
+        pooled = shares.sum(axis=0) > np.sqrt(active.sum(axis=0) / self.context.symbols)
+        if shares.max() < 0.1 and not pooled.any():
             return Measurement()
         return Measurement(causes=["the SINR is so high that float32 rounding rivals the noise"])
