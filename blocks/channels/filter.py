@@ -9,12 +9,20 @@ from blocks.mimo.matrices import MatrixBlock
 from blocks.mimo.modes import frequency_response
 from linksim.errors import InputError
 from linksim.graph import Block, Measurement, Samples, Taps
+from linksim.scenario.ofdm import Ofdm
 
 _MOST_DIRECT_TAPS = 20  # measured: beyond this, FFTs are faster
 
 
 def _delays(taps: Taps) -> list[int]:
     return np.flatnonzero(taps.any(axis=(1, 2))).tolist() or [0]
+
+
+def short_prefix_notes(taps: Taps, ofdm: Ofdm) -> list[str]:
+    """For a run with no time samples."""
+    if len(taps) <= ofdm.cyclic_prefix + 1 or _delays(taps)[-1] <= ofdm.cyclic_prefix:
+        return []
+    return ['The prefix is shorter than the channel; only run.mode = "waveform" shows that loss.']
 
 
 @dataclass
@@ -55,10 +63,7 @@ class FrequencyChannel(MatrixBlock):
 
     def start(self, taps: Taps) -> None:
         self._use(frequency_response(taps, self.context.ofdm.subcarriers))
-        self._longest_delay = _delays(taps)[-1]
+        self._notes = short_prefix_notes(taps, self.context.ofdm)
 
     def finish(self) -> Measurement:
-        if self._longest_delay <= self.context.ofdm.cyclic_prefix:
-            return Measurement()
-        note = 'The prefix is shorter than the channel; only run.mode = "waveform" shows that loss.'
-        return Measurement(notes=[note])
+        return Measurement(notes=self._notes)

@@ -7,11 +7,12 @@ import numpy as np
 
 from blocks.channels.correlation import exponential_correlation
 from blocks.channels.fading import Fading
+from blocks.channels.filter import short_prefix_notes
 from blocks.channels.measured import load_channels
 from blocks.channels.measured.arrays import BINARY_SUFFIXES
 from blocks.channels.profiles import Profile
 from linksim.errors import InputError
-from linksim.graph import Block, Measurement, Taps
+from linksim.graph import Block, Context, Measurement, Taps
 from linksim.scenario.channel import Hop, correlation_matrix
 from linksim.scenario.ofdm import Ofdm
 from linksim.units import Complexes, from_db, to_db
@@ -35,7 +36,11 @@ class RandomTaps(Block):
 
     def work(self) -> Taps:
         antennas = self.receive_antennas, self.transmit_antennas
-        return fading_of(self.hop, self.context.ofdm, *antennas).draw(self.context.rng)
+        self._taps = fading_of(self.hop, self.context.ofdm, *antennas).draw(self.context.rng)
+        return self._taps
+
+    def finish(self) -> Measurement:
+        return _analytic_notes(self._taps, self.context)
 
 
 @dataclass
@@ -71,18 +76,18 @@ class MeasuredTaps(Block):
 
     def work(self) -> Taps:
         index = (self.hop.first_realization + self.context.realization) % self._count
-        taps = self._channels()[index]
-        self._check_length(len(taps), self.context.ofdm)
-        return taps * self._scale
+        self._taps = self._channels()[index] * self._scale
+        self._check_length(len(self._taps), self.context.ofdm)
+        return self._taps
 
-    def finish(self) -> Measurement | None:
-        if not 1 < self._count <= self.context.realization:
-            return None
-        note = (
-            f"{self.hop.table}.file holds {self._count} channels, so they were used again: "
-            "the realizations are not independent."
-        )
-        return Measurement(notes=[note])
+    def finish(self) -> Measurement:
+        report = _analytic_notes(self._taps, self.context)
+        if 1 < self._count <= self.context.realization:
+            report.notes.append(
+                f"{self.hop.table}.file holds {self._count} channels, so they were used again: "
+                "the realizations are not independent."
+            )
+        return report
 
     def _channels(self) -> Complexes:
         hop, antennas = self.hop, (self.receive_antennas, self.transmit_antennas)
@@ -108,6 +113,11 @@ class MeasuredTaps(Block):
                 f"{holds}, or one value for each subcarrier: "
                 'set `axes` to "tap, rx, tx" or "subcarrier, rx, tx"'
             )
+
+
+def _analytic_notes(taps: Taps, context: Context) -> Measurement:
+    """With no symbols, there is no channel block to speak of a short prefix."""
+    return Measurement(notes=[] if context.symbols else short_prefix_notes(taps, context.ofdm))
 
 
 @lru_cache(maxsize=8)

@@ -141,16 +141,26 @@ def test_a_short_prefix_shows_its_loss_and_is_named():
     assert result["spectral_efficiency.measured"] < 0.9 * result["spectral_efficiency.analytic"]
 
 
-def test_the_frequency_mode_says_that_it_cannot_see_a_short_prefix():
-    result = small_link({"ofdm.cyclic_prefix": 2, "run.mode": "frequency"}).run()
-    assert result.validation.passed
+@pytest.mark.parametrize("mode", ["frequency", "analytic"])
+def test_the_faster_modes_say_that_they_cannot_see_a_short_prefix(mode):
+    result = small_link({"ofdm.cyclic_prefix": 14, "run.mode": mode}).run()
+    assert result.validation.passed is not False
     assert "waveform" in result.notes[0]
+    assert not small_link({"ofdm.cyclic_prefix": 15, "run.mode": mode}).run().notes
 
 
 def test_float32_is_named_where_it_limits_the_sinr():
     verdict = small_link({"source.power_dbm": 100, "noise.density_dbm_hz": -230}).realize().verdict
     assert verdict.passed is False
     assert "float32" in verdict.headline
+
+
+def test_float32_is_named_where_only_a_long_run_can_see_it():
+    """From an SINR of 110 dB, rounding adds a per cent or more to the noise."""
+    flat = {"antennas.source": 1, "source_relay.taps": 1, "relay_destination.taps": 1}
+    for density_dbm_hz in range(-186, -204, -3):
+        loud = {"source.power_dbm": 100, "noise.density_dbm_hz": density_dbm_hz}
+        assert not small_link(flat | loud | {"run.symbols": 5000}).realize().verdict.unexplained
 
 
 def test_a_failure_among_many_realizations_names_its_realization():
