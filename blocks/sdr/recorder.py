@@ -24,7 +24,7 @@ class Recorder(Block):
     Antennas are interleaved. The file appears when the run ends, and replaces an earlier one.
 
     file: NAME.sigmf-meta for SigMF; NAME.cf32, NAME.ci16, NAME.cu8 and the like for raw samples.
-        Only the first realization is recorded, unless the name holds {realization}.
+        Only realization 0 is recorded, unless the name holds {realization}.
     format: such as cf32, ci16 or cu8. Unset: what the file's name says, or else cf32.
     full_scale: the amplitude in √W that is stored as full scale. Unset: 1 for floats, and the
         signal's peak for integers. SigMF keeps it, so `Player` restores the scale.
@@ -84,6 +84,12 @@ class Recorder(Block):
         return x
 
     def finish(self) -> Measurement | None:
+        if not self._is_on and self.context.reporting:
+            note = (
+                f"Realization {self.context.realization} was not recorded: only number 0 is, "
+                f"unless the name {self._path.name} is given a {{realization}}."
+            )
+            return Measurement(notes=[note])
         if not self._samples:
             return None
         stored = Format.of_file(self._path, self.format)

@@ -8,6 +8,15 @@ from linksim import Link, load_scenario
 SMALL = {"ofdm.subcarriers": 64, "run.symbols": 50}
 
 
+def test_a_replayed_realization_says_that_it_was_not_recorded(tmp_path):
+    capture = {"type": "Recorder", "watch": "relay", "file": str(tmp_path / "relay.cf32")}
+    settings = SMALL | {"blocks.capture": capture, "run.realizations": 2}
+    (note,) = Link(load_scenario(None, settings | {"run.first_realization": 5})).run().notes
+    assert "5 was not recorded" in note and not list(tmp_path.iterdir())
+    (note,) = Link(load_scenario(None, settings)).run().notes
+    assert note.startswith("Recorded")
+
+
 def test_the_link_receives_the_same_bits_from_its_own_recording(tmp_path):
     (tmp_path / "record.toml").write_text("""
         [blocks.capture]
