@@ -11,7 +11,7 @@ from blocks.estimation.chain import Beams, Chain, arriving_energy_w
 from blocks.mimo import Modes
 from blocks.radios.moments import Level, Moments
 from blocks.radios.tracking import Tones
-from blocks.relay import RelaySinr
+from blocks.relay.amplify import RelaySinr, rounding_causes
 from linksim.graph import Block, Matrices, Measurement, Sinr
 from linksim.power import Allocation
 from linksim.theory import spectral_efficiency
@@ -55,6 +55,7 @@ class TrueSinr(Block):
         self._combined, self._active = rd.received.through(weights), expected > 0
         self._tracked = bool(tones.subcarriers.size)
         sinr = tones.data_sinr(self._combined.sinr()) * self._active
+        self._rounding = rounding_causes(first, second, allocation, sinr, self.context.symbols)
 
         arriving_w = arriving_energy_w(first, allocation, sr_response)
         planned_w = (first.gain * allocation.p_eh).sum(axis=1)
@@ -75,7 +76,7 @@ class TrueSinr(Block):
     def finish(self) -> Measurement:
         report = Measurement()
         if self.context.symbols:
-            report.causes += [*self.causes, *dict.fromkeys(self._combined.causes)]
+            report.causes += [*self.causes, *self._rounding, *dict.fromkeys(self._combined.causes)]
             if self._tracked:
                 report.causes.append("the phase tracker's error is common to all subcarriers")
             if _leakage_shows(self._combined, self._active):
@@ -121,6 +122,4 @@ class IdealSinr(RelaySinr):
     """The spectral efficiency that this draw would have with perfect knowledge and ideal radios."""
 
     def finish(self) -> Measurement:
-        report = super().finish()
-        report.values["spectral_efficiency.ideal"] = spectral_efficiency(self._sinr)
-        return report
+        return Measurement({"spectral_efficiency.ideal": spectral_efficiency(self._sinr)})

@@ -50,28 +50,35 @@ class RelaySinr(Block):
     """The analytic SINR, u·v / (1 + u + v), from each hop's SNR."""
 
     def work(self, first: Modes, second: Modes, allocation: Allocation) -> Sinr:
-        self._hops = [(first, allocation.p_id), (second, allocation.p_relay)]
-        sinr = relay_sinr(*(modes.gain * power / modes.noise_w for modes, power in self._hops))
+        hops = (first, allocation.p_id), (second, allocation.p_relay)
+        sinr = relay_sinr(*(modes.gain * power / modes.noise_w for modes, power in hops))
         self._sinr: Floats = np.where(sinr > FAINTEST_SINR, sinr, 0.0)
+        self._plan = first, second, allocation
         return self._sinr
 
     def finish(self) -> Measurement:
-        if not self.context.symbols or not (active := self._sinr > 0).any():
-            return Measurement()
-        # Rounding is relative to the strongest things that share a subcarrier, or the band.
-        (first, p_id), (second, p_relay) = self._hops
-        arriving_w = first.gain * p_id + first.noise_w
-        loudest_gain = (p_relay / arriving_w).max(axis=1, keepdims=True)
-        relayed_w = loudest_gain * arriving_w.sum(axis=1, keepdims=True)
-        rounding = 0.0
-        for modes, power_w, largest_w in ((first, p_id, p_id), (second, p_relay, relayed_w)):
-            local_w = modes.gain[:, :1] * largest_w.max(axis=1, keepdims=True)
-            level_w = np.broadcast_to(np.maximum(local_w, local_w.mean()), active.shape)
-            rounding += _ROUNDING * level_w[active] / (modes.gain * power_w)[active]
-        shares = np.zeros(active.shape)
-        shares[active] = rounding * self._sinr[active]
-        # The check pools n subcarriers of N symbols, and resolves a share of about 1/√(n·N).
-        pooled = shares.sum(axis=0) > np.sqrt(active.sum(axis=0) / self.context.symbols)
-        if shares.max() < 0.1 and not pooled.any():
-            return Measurement()
-        return Measurement(causes=["the SINR is so high that float32 rounding rivals the noise"])
+        return Measurement(causes=rounding_causes(*self._plan, self._sinr, self.context.symbols))
+
+
+def rounding_causes(
+    first: Modes, second: Modes, allocation: Allocation, sinr: Sinr, symbols: int
+) -> list[str]:
+    """The cause to give, if a run of this length could tell float32 rounding from the noise."""
+    if not symbols:
+        return []
+    p_id, p_relay = allocation.p_id, allocation.p_relay
+    active = (sinr > 0) & (first.gain * p_id > 0) & (second.gain * p_relay > 0)
+    # Rounding is relative to the strongest things that share a subcarrier, or the band.
+    arriving_w = first.gain * p_id + first.noise_w
+    loudest_gain = (p_relay / arriving_w).max(axis=1, keepdims=True)
+    relayed_w = loudest_gain * arriving_w.sum(axis=1, keepdims=True)
+    shares = np.zeros(active.shape)
+    for modes, power_w, largest_w in ((first, p_id, p_id), (second, p_relay, relayed_w)):
+        local_w = modes.gain[:, :1] * largest_w.max(axis=1, keepdims=True)
+        level_w = np.maximum(local_w, local_w.mean())
+        shares[active] += _ROUNDING * (level_w * sinr)[active] / (modes.gain * power_w)[active]
+    # The check pools n subcarriers of N symbols, and resolves a share of about 1/√(n·N).
+    pooled = shares.sum(axis=0) > np.sqrt(active.sum(axis=0) / symbols)
+    if shares.max() < 0.1 and not pooled.any():
+        return []
+    return ["the SINR is so high that float32 rounding rivals the noise"]

@@ -49,6 +49,13 @@ def test_only_strong_leakage_is_an_excuse():
     assert "QAM" in small_link(faint).run().validation.causes[0]
 
 
+def test_float32_is_named_where_power_goes_to_modes_that_are_only_noise():
+    rank_one = {"source_relay.receive_correlation": 1, "ofdm.guard_subcarriers": 28}
+    verdict = small_link(LS | rank_one | {"source.power_dbm": 80}).realize().verdict
+    assert verdict.passed is False
+    assert "float32" in verdict.headline
+
+
 def test_pilots_with_no_noise_to_speak_of_give_the_ideal_link():
     free = {"estimation.pilot_boost_db": 30, "estimation.pilot_repeats": 64, "run.symbols": 10**12}
     result = small_link(LS | PLAIN | free | {"run.mode": "analytic"}).run()
