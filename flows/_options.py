@@ -21,7 +21,10 @@ def parser(description: str | None) -> argparse.ArgumentParser:
 
 def _folder(name: str) -> Path:
     """Made at once, so that a bad one costs no work."""
-    make_folder(Path(name))
+    try:
+        make_folder(Path(name))
+    except InputError as error:
+        raise argparse.ArgumentTypeError(error) from error
     return Path(name)
 
 

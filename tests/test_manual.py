@@ -69,10 +69,13 @@ def test_flows_run_and_leave_a_result(flow, tmp_path, monkeypatch):
     assert any(path.is_file() for path in (tmp_path / "out").rglob("*"))
 
 
-def test_a_flow_ends_on_bad_input_as_the_command_does(tmp_path):
-    (taken := tmp_path / "taken").write_text("a file, not a folder")
-    command = [sys.executable, ROOT / "flows/run_link.py", "--quick", "--out", taken]
-    done = subprocess.run(command, capture_output=True, text=True)
+@pytest.mark.parametrize(
+    ("arguments", "cause"), [(["--out", "taken"], "it is a file"), (["absent.bin"], "absent.bin")]
+)
+def test_a_flow_ends_on_bad_input_as_the_command_does(arguments, cause, tmp_path):
+    (tmp_path / "taken").write_text("a file, not a folder")
+    command = [sys.executable, ROOT / "flows/send_file.py", "--quick", *arguments]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 2
-    assert str(taken) in done.stderr
+    assert cause in done.stderr
     assert "Traceback" not in done.stderr
