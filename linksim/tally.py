@@ -21,7 +21,7 @@ class Tally:
         self._seen: Counter[str] = Counter()
         self._counts: dict[str, Count] = {}
         self._seconds: dict[str, float] = defaultdict(float)
-        self._notes = dict.fromkeys(scenario.idle_notes())
+        self._notes: dict[str, None] = {}
         self._checks: dict[str, Check] = {}
         self._failures: Counter[str] = Counter()
         self._causes: dict[str, None] = {}
@@ -38,7 +38,8 @@ class Tally:
             self._counts[key] = Count(before.errors + int(errors), before.trials + int(trials))
         for name, seconds in run.seconds.items():
             self._seconds[name] += seconds
-        self._notes.update(dict.fromkeys(measurement.notes[: _MOST_LINES - len(self._notes)]))
+        if len(self._notes) < _MOST_LINES:
+            self._notes.update(dict.fromkeys(measurement.notes))
         self._causes.update(dict.fromkeys(verdict.causes))
         self._unexplained |= verdict.unexplained
         for check in verdict.checks:
@@ -67,7 +68,7 @@ class Tally:
             values={key: total / self._seen[key] for key, total in self._sums.items()},
             counts=self._counts,
             validation=Verdict(checks, self._scenario.validation.false_alarm_rate, causes),
-            notes=list(self._notes),
+            notes=[*self._scenario.idle_notes(), *self._notes],
             streams=streams,
             charts=charts,
             flowgraph=self._graph.describe(),

@@ -31,6 +31,8 @@ def entries_w(
 class Ledger(Block):
     """Mean powers over the run. The harvest is split by what the source and the loop deliver.
 
+    `received` is the sum of those two signals, whose power holds their beat too.
+
     amplifier_efficiency: the relay's transmit power over what its amplifier draws.
     circuit_power_w: drawn besides, in each frame that it sends.
     skip_symbols: frames that begin before this symbol are left out, while a loop settles.
@@ -41,11 +43,16 @@ class Ledger(Block):
     skip_symbols: int = 0
 
     def start(self) -> None:
-        self._sums = np.zeros(6)
+        self._sums = np.zeros(7)
         self._symbols = 0
 
     def work(
-        self, from_source: Signal, sent: Signal, harvested: Watts, from_loop: Signal | None = None
+        self,
+        from_source: Signal,
+        sent: Signal,
+        harvested: Watts,
+        from_loop: Signal | None = None,
+        received: Signal | None = None,
     ) -> None:
         first, symbols = self.context.frame
         if first < self.skip_symbols:
@@ -54,12 +61,13 @@ class Ledger(Block):
         source_w, sent_w = mean_power_w(from_source), mean_power_w(sent)
         loop_w = 0.0 if from_loop is None else mean_power_w(from_loop)
         consumed_w = drawn_w(sent_w, self.amplifier_efficiency, self.circuit_power_w)
-        row = [source_w, loop_w, harvested, consumed_w, sent_w, harvested**2]
+        received_w = source_w + loop_w if received is None else mean_power_w(received)
+        row = [source_w, loop_w, harvested, consumed_w, sent_w, received_w, harvested**2]
         self._sums += np.multiply(row, symbols)
 
     def finish(self) -> Measurement:
-        *means_w, mean_square = self._sums / max(self._symbols, 1)
-        self._entries_w = entries_w(*means_w)
+        *means_w, received_w, mean_square = self._sums / max(self._symbols, 1)
+        self._entries_w = entries_w(*means_w) | {"received_w": received_w}
         spread_w = np.sqrt(max(mean_square - self._entries_w["harvested_w"] ** 2, 0))
         values = {f"energy.{key}": power_w for key, power_w in self._entries_w.items()}
         report = Measurement(values, arrays={"energy.harvest_spread_w": np.array(spread_w)})
@@ -74,4 +82,4 @@ class Ledger(Block):
         powers_uw = [1e6 * self._entries_w[key] for key in _LABELS]
         series = [Series("Measured", list(_LABELS.values()), powers_uw, "bars")]
         caption = "Measured on the waveforms, as mean powers over the time that the relay sends."
-        return [Chart("Energy ledger", "", "Power (µW)", series, caption)]
+        return [Chart("Energy ledger", "", "Power (µW)", series, caption)] if any(powers_uw) else []

@@ -119,4 +119,6 @@ def add_harvester(
         "harvester", Rectifier(relay.efficiency, relay.make_harvester()), "harvester_antennas"
     )
     ledger = Ledger(relay.amplifier_efficiency, relay.circuit_power_w)
-    graph.add("ledger", ledger, arriving[0], sent, harvest, *arriving[1:])
+    graph.add(
+        "ledger", ledger, arriving[0], sent, harvest, *arriving[1:], received="harvester_antennas"
+    )

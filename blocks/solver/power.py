@@ -140,5 +140,6 @@ class PowerSolver(Block):
             return f"The relay {trouble} at any input, so the throughput is zero."
         return (
             f"The relay {trouble}, so the throughput is zero. Its harvester needs "
-            f"{to_dbm(enough_w[0]):.1f} dBm, more than can reach it (energy.reachable_dbm)."
+            f"{to_dbm(enough_w[0]):.1f} dBm, any margin included, which is more than can reach it "
+            "(energy.reachable_dbm)."
         )

@@ -37,8 +37,8 @@ class TimeSwitchingSolver(PowerSolver):
         if self.time_share is None and self._found.rate_nats:
             report.values["solver.certified"] = 0.0
             report.notes.append(
-                "The time share comes from a search and is not certified. The bound holds for "
-                "the powers at that share."
+                "With time switching, the time share comes from a search and is not certified. "
+                "The bound holds for the powers at that share."
             )
         return report
 
@@ -72,8 +72,8 @@ class PowerSplittingSolver(PowerSolver):
             report.notes.append("Power splitting has no energy signal, so its cap has no effect.")
         if not self._found.certified and self._found.rate_nats:
             report.notes.append(
-                "This allocation is a local optimum and is not certified. The bound is that of a "
-                "relay with no splitting loss and no self-interference."
+                "With power splitting, the allocation is a local optimum and is not certified. The "
+                "bound is that of a relay with no splitting loss and no self-interference."
             )
         return report
 

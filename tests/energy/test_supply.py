@@ -133,3 +133,10 @@ def test_a_solver_in_a_file_beside_the_scenario_runs_and_is_checked(tmp_path):
     assert mine.validation.passed and mine["solver.gap"] == ours["solver.gap"] > 0.3
     with pytest.raises(InputError, match="greedy gave an infeasible answer: the relay spends"):
         small_link({"solver.method": f"{tmp_path / 'mine.py'}:greedy"}).run()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lossless_harvester_gives_what_it_receives_even_in_a_brief_run(seed):
+    settings = {"seed": seed, "relay.efficiency": 1, "relay.loop_loss_db": 3, "run.symbols": 4}
+    result = small_link(settings).run()
+    assert result["energy.harvested_w"] == pytest.approx(result["energy.received_w"], rel=1e-9)
