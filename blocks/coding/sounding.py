@@ -1,7 +1,7 @@
 """Try a link before adapting to it, as a real receiver reports the quality of its channel."""
 
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 from typing import cast
 
 import numpy as np
@@ -38,8 +38,7 @@ class Sounding(Block):
         self._lowered = False
         if not expected.any():
             return expected
-        sinr: Sinr = np.min([self._sinr_at(name, expected) for name in self.demappers], axis=0)
-        return sinr
+        return reduce(np.minimum, (self._sinr_at(name, expected) for name in self.demappers))
 
     def finish(self) -> Measurement:
         note = "Link adaptation used measured SINRs, because the link falls short of its theory."

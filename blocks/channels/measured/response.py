@@ -17,7 +17,7 @@ def response_to_taps(response: Complexes, taps: int | None = None) -> Complexes:
     gain. With `taps`, only the strongest run of that many is kept.
     """
     impulse = np.fft.ifft(response, axis=1)
-    power = (abs(impulse) ** 2).sum(axis=(0, 2, 3))
+    power = _tap_powers(impulse)
     count = power.size
     if taps is not None and taps < count:
         start, length = _strongest_run(power, taps)[0], taps
@@ -30,9 +30,13 @@ def response_to_taps(response: Complexes, taps: int | None = None) -> Complexes:
 
 def strongest_taps(impulse: Complexes, taps: int) -> Complexes:
     """The strongest run of this many taps in (realization, tap, rx, tx)."""
-    power = (abs(impulse) ** 2).sum(axis=(0, 2, 3))
+    power = _tap_powers(impulse)
     start = _strongest_run(np.pad(power, (0, taps)), taps)[0]
     return impulse[:, start : start + taps] if start < power.size else impulse[:, :taps]
+
+
+def _tap_powers(impulse: Complexes) -> Floats:
+    return np.square(abs(impulse)).sum(axis=(0, 2, 3), dtype=float)
 
 
 def _strongest_run(power: Floats, length: int) -> tuple[int, float]:
