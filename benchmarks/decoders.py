@@ -1,15 +1,11 @@
 """The two decoders on one core, beside GNU Radio's and Sionna's on the same noisy blocks."""
 
-import os
-import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Table, best_time, main
+from benchmarks.harness import Table, best_time, main, on_cores
 from benchmarks.peers import run_peer
 from blocks.coding.convolutional import ConvolutionalCode
 from blocks.coding.ldpc.code import LdpcCode
@@ -18,20 +14,6 @@ from linksim.units import from_db
 
 COLUMNS = ["Decoder", "Message Mbit/s", "Times the peer's", "Block error rate"]
 Result = tuple[str, float, float]  # name, seconds for all the blocks, block error rate
-
-
-@contextmanager
-def one_core() -> Iterator[None]:
-    """Pin this process, and so the peers it starts, where the system allows."""
-    if sys.platform != "linux":
-        yield
-        return
-    cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(cores)})
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, cores)
 
 
 def noisy_blocks(code: Code, ebn0_db: float, count: int) -> tuple[BitArray, LlrArray]:
@@ -92,7 +74,7 @@ def ldpc(quick: bool) -> Table:
 
 def measure(quick: bool) -> list[Table]:
     """Decoding speed on one core."""
-    with one_core():
+    with on_cores(1):
         return [viterbi(quick), ldpc(quick)]
 
 

@@ -1,8 +1,11 @@
 """What every benchmark shares: a stopwatch and a table."""
 
 import argparse
+import os
+import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 
@@ -45,6 +48,20 @@ def best_times(
         for n in range(rounds)
     ]
     return {name: min(turn[name] for turn in times_s) for name in work}
+
+
+@contextmanager
+def on_cores(count: int) -> Iterator[None]:
+    """Pin this process, and so the peers it starts, where the system allows."""
+    if sys.platform != "linux":
+        yield
+        return
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:count])
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def main(measure: Callable[[bool], list[Table]]) -> None:

@@ -1,33 +1,20 @@
 """The whole waveform link, beside the two-hop chains of GNU Radio and Sionna."""
 
-import os
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import scipy.fft
 from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import Table, best_time, main
+from benchmarks.harness import Table, best_time, main, on_cores
 from benchmarks.peers import run_peer
 from linksim import Link, load_scenario
 from linksim.link import available_cores
 
 _POINTS_PER_SYMBOL = 1024 * 4
 _FFT_BLOCKS = ("modulator", "demodulator")
-
-
-@contextmanager
-def on_cores(count: int) -> Iterator[None]:
-    """Child processes inherit the limit."""
-    allowed = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, sorted(allowed)[:count])
-    try:
-        yield
-    finally:
-        os.sched_setaffinity(0, allowed)
 
 
 def _write_peers_link(file: Path) -> None:

@@ -14,13 +14,14 @@ from linksim.scenario.ofdm import Ofdm
 _MOST_DIRECT_TAPS = 20  # measured: beyond this, FFTs are faster
 
 
-def _delays(taps: Taps) -> list[int]:
+def delays_of(taps: Taps) -> list[int]:
+    """Those with any energy, in samples."""
     return np.flatnonzero(taps.any(axis=(1, 2))).tolist() or [0]
 
 
 def short_prefix_notes(taps: Taps, ofdm: Ofdm) -> list[str]:
     """For a run with no time samples."""
-    if len(taps) <= ofdm.cyclic_prefix + 1 or _delays(taps)[-1] <= ofdm.cyclic_prefix:
+    if len(taps) <= ofdm.cyclic_prefix + 1 or delays_of(taps)[-1] <= ofdm.cyclic_prefix:
         return []
     return ['The prefix is shorter than the channel; only run.mode = "waveform" shows that loss.']
 
@@ -32,7 +33,7 @@ class Multipath(Block):
     reshapes = True
 
     def start(self, taps: Taps) -> None:
-        delays = _delays(taps)
+        delays = delays_of(taps)
         self._longest_delay = delays[-1]
         self._history = np.zeros((taps.shape[2], self._longest_delay), np.complex64)
         method = DirectSum if len(delays) <= _MOST_DIRECT_TAPS else OverlapSave

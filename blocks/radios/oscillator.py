@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from blocks.channels.filter import delays_of
 from blocks.radios.moments import Impairment, Moments
 from linksim.errors import InputError
 from linksim.graph import Block, Measurement, Samples, Taps
@@ -140,7 +141,7 @@ class DelayedTaps(Block):
 
     def work(self, taps: Taps) -> Taps:
         subcarriers = max(self.context.ofdm.subcarriers, len(taps))
-        self._last = self.delay_samples + np.flatnonzero(taps.any(axis=(1, 2))).max(initial=0)
+        self._last = self.delay_samples + delays_of(taps)[-1]
         return delayed(taps, self.delay_samples, subcarriers)
 
     def finish(self) -> Measurement:
