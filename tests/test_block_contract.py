@@ -83,11 +83,10 @@ def outputs(monkeypatch):
         def call(worker, step, values):
             inputs = [values[end] for end in step.sources.values() if end in values]
             before = digest(inputs)
-            given = method(worker, step, values)
+            method(worker, step, values)
             assert digest(inputs) == before, f"{step.name} changed its input"
-            for end, value in (given or {}).items():
-                seen[end].append(value)
-            return given
+            for end in step.ends if method is work else ():
+                seen[end].append(values[end])
 
         return call
 

@@ -51,7 +51,9 @@ def called(block: Block, given: tuple[Any, ...], named: dict[str, Any]) -> Any:
     inputs = {End("", port): x for port, x in values.items()}
     try:
         worker.start(step, inputs)
-        given_out = [block.initial] if type(block) is Delay else worker.work(step, inputs).values()
+        if type(block) is not Delay:
+            worker.work(step, inputs)
+        given_out = [block.initial] if type(block) is Delay else [inputs[end] for end in step.ends]
         found = [x.copy() if isinstance(x, np.ndarray) else x for x in given_out]
         report = worker.report()
     except BlockError as error:

@@ -8,12 +8,15 @@ from linksim.graph.context import Frame
 from linksim.graph.wiring import End, Step
 from linksim.graph.worker import Values, Worker
 
-Station = tuple[Step, list[End]]  # with the values that no later block reads
+Station = tuple[Step, list[End]]  # with the frame's values that no later block reads
+_MOST_PAUSING_FRAMES = 32  # a longer run keeps its own code in the caches
 
 
 def stations_of(steps: Sequence[Step]) -> list[Station]:
-    last_reader = {end: step for step in steps for end in step.sources.values()}
-    return [(step, [end for end, last in last_reader.items() if last is step]) for step in steps]
+    last_user = {end: step for step in steps for end in step.ends}
+    for step in steps:
+        last_user |= {end: step for end in step.sources.values() if end in last_user}
+    return [(step, [end for end, last in last_user.items() if last is step]) for step in steps]
 
 
 class Pipeline:
@@ -45,13 +48,16 @@ class Pipeline:
         if self._threads > 1:
             self._stream_on_threads(symbols, firsts)
             return
+        values, workers = dict(self._constants), self._workers
+        pauses = len(firsts) <= _MOST_PAUSING_FRAMES
         for first in firsts:
-            frame, values = Frame(first, min(frame_symbols, symbols - first)), dict(self._constants)
+            frame = Frame(first, min(frame_symbols, symbols - first))
             for step, spent in self._stations:
-                yield
-                worker = self._workers[step.name]
+                if pauses:
+                    yield
+                worker = workers[step.name]
                 worker.context.frame = frame
-                values |= worker.work(step, values)
+                worker.work(step, values)
                 for end in spent:
                     del values[end]  # the next block then writes to memory that is still cached
             if self._progress:
@@ -102,7 +108,7 @@ class Pipeline:
                 if self._errors:
                     return False
             worker.context.frame = frame
-            values.update(worker.work(step, values))
+            worker.work(step, values)
             if step.releases_delay:
                 held.add(step.name)
             else:

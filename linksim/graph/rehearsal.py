@@ -99,7 +99,7 @@ def pass_burst(
         worker.start(step, values)
         worker.context.frame = frame
         worker.context.rng = stream(step.name)
-        values |= worker.work(step, values)
+        worker.work(step, values)
     return workers
 
 

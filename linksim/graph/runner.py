@@ -231,18 +231,18 @@ class Run:
         self._entries[step.name] = None
         self._provide(step.sources.values())
         if self.cache is None or self.now:  # an update's results are neither shared nor kept
-            entry, (worker, outputs) = 0, self._worked(step)
-        else:
-            inputs = [(port, self._entries[e.name], e.port) for port, e in step.sources.items()]
-            key = (step.name, object() if step.wires else _fingerprint(step.block), *inputs)
-            if not (done := self._done.get(key)):
-                worked = self._worked(step)  # which may settle others first
-                done = self._done[key] = len(self._done), worked
-            entry, (worker, outputs) = done
-        self._entries[step.name], self._workers[step.name] = entry, worker
+            self._workers[step.name], self._entries[step.name] = self._worked(step), 0
+            return
+        inputs = [(port, self._entries[e.name], e.port) for port, e in step.sources.items()]
+        key = (step.name, object() if step.wires else _fingerprint(step.block), *inputs)
+        if not (done := self._done.get(key)):
+            worker = self._worked(step)  # which may settle others first
+            outputs = {end: self._values[end] for end in step.ends}
+            done = self._done[key] = len(self._done), worker, outputs
+        self._entries[step.name], self._workers[step.name], outputs = done
         self._values.update(outputs)
 
-    def _worked(self, step: Step) -> tuple[Worker, Values]:
+    def _worked(self, step: Step) -> Worker:
         values = self._values
         if step.wires:
             wires = self._wires(step)
@@ -250,7 +250,10 @@ class Run:
             step = step.wired
         worker = Worker(step, self.context(step.name))
         worker.start(step, values)
-        return worker, worker.work(step, values)
+        worker.work(step, values)
+        if values is not self._values:
+            self._values.update({end: values[end] for end in step.ends})
+        return worker
 
     def _wires(self, step: Step) -> dict[str, Wire]:
         planned = self.layout.design.by_name.get(step.name, step).wires

@@ -1,8 +1,9 @@
 """From named connections to a checked order of work."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from operator import itemgetter
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -46,6 +47,7 @@ class End(NamedTuple):
 class Outlet(NamedTuple):
     """One output, and how to know at a glance a value that needs no closer look."""
 
+    place: int  # among what `work` returns
     end: End
     port: Port
     dtype: Any  # of a library block's array, and otherwise None
@@ -99,19 +101,35 @@ class Step:
         return [(port, self.sources[port]) for port in inputs if port in self.sources]
 
     @cached_property
-    def outlets(self) -> list[tuple[int, Outlet]]:
-        """Each with its place among what `work` returns."""
+    def arguments(self) -> Callable[[Mapping[End, Any]], tuple[Any, ...]] | None:
+        """Picks the inputs of `work` from all values, if they can be passed by position."""
+        ports, ends = list(signature_of(self.block).work_inputs), dict(self.work_inputs)
+        if not (self.is_ours and ends) or list(ends) != ports[: len(ends)]:
+            return None
+        return itemgetter(*ends.values()) if len(ends) > 1 else partial(_only, *ends.values())
+
+    @cached_property
+    def ends(self) -> list[End]:
+        return [End(self.name, port) for port in self.outputs]
+
+    @cached_property
+    def outlets(self) -> list[tuple[Any, ...]]:
+        """Each `Outlet` as a plain tuple, which unpacks several times as fast."""
         outlets = []
-        for name, port in self.outputs.items():
+        for n, (end, port) in enumerate(zip(self.ends, self.outputs.values(), strict=True)):
             dtype = np.dtype(port.kind) if port.axes and self.is_ours else None
             axis = port.axes.index("subcarrier") if "subcarrier" in port.axes else None
-            outlets.append(Outlet(End(self.name, name), port, dtype, len(port.axes), axis))
-        return list(enumerate(outlets))
+            outlets.append(tuple(Outlet(n, end, port, dtype, len(port.axes), axis)))
+        return outlets
 
     @cached_property
     def wired(self) -> "Step":
         """With each Wire as a source, which has no block's name."""
         return replace(self, sources=self.sources | {port: End("", port) for port in self.wires})
+
+
+def _only(end: End, values: Mapping[End, Any]) -> tuple[Any]:
+    return (values[end],)
 
 
 class Wiring:

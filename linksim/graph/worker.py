@@ -5,9 +5,10 @@ import inspect
 import traceback
 from collections.abc import Callable
 from time import perf_counter
-from typing import Any
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
+from numpy import ascontiguousarray, ndarray
 
 from linksim.base.errors import BlockError, InputError
 from linksim.graph.block import Block
@@ -17,8 +18,15 @@ from linksim.graph.ports import GRID, SAMPLES, Port
 from linksim.graph.wiring import End, Step
 
 Values = dict[End, Any]
-# Shown a block and its inputs before each frame. What it returns is then shown the outputs.
-Watcher = Callable[[Any, dict[str, Any]], Callable[[Values], None] | None]
+
+
+class Watcher(Protocol):
+    """Shown a block and its inputs before a frame. What it returns is then shown the outputs."""
+
+    next_symbol: int  # it has no use for frames that begin earlier
+
+    def __call__(self, block: Any, inputs: dict[str, Any]) -> Callable[[Values], None] | None: ...
+
 
 # Freeing one large array makes the C allocator keep smaller ones for reuse from then on,
 # instead of returning each block's output to the system and faulting its pages in again.
@@ -55,38 +63,43 @@ class Worker:
                 inputs[name] = values[source]
             self.call(start, inputs)
 
-    def work(self, step: Step, values: Values) -> Values:
+    def work(self, step: Step, values: Values) -> None:
+        """Add the block's outputs to `values`."""
         if step.releases_delay:
-            return {End(step.name, "out"): _frozen(self.block.release())}
-        inputs, outputs = {}, {}
-        for name, source in step.work_inputs:
-            inputs[name] = values[source]
-        watch = self.watcher and self.watcher(self.block, inputs)
-        returned = self.call(self.block.work, inputs)
+            values[step.ends[0]] = _frozen(self.block.release())
+            return
+        watcher, watch = self.watcher, None
+        if watcher and self.context.frame[0] >= watcher.next_symbol:
+            watch = watcher(self.block, _inputs(step, values))
+        began = perf_counter()
+        try:  # as in `call`, which would add a third to this method's cost
+            if arguments := step.arguments:
+                returned = self.block.work(*arguments(values))
+            else:
+                returned = self.block.work(**_inputs(step, values))
+        except Exception as error:
+            self._raise_explained(error)
+        self.seconds += perf_counter() - began
         if not step.returns_tuple:
             returned = (returned,)
         elif not isinstance(returned, tuple) or len(returned) != len(step.outputs):
             raise self.refusal(f"should return its {len(step.outputs)} outputs as a NamedTuple")
-        for n, (end, port, dtype, ndim, axis) in step.outlets:
+        for n, end, port, dtype, ndim, axis in step.outlets:
             value = returned[n]
             if (
-                type(value) is np.ndarray
-                and dtype is not None
-                and value.dtype == dtype
+                type(value) is ndarray
+                and value.dtype is dtype
                 and value.ndim == ndim
                 and (axis is None or value.shape[axis] == self.context.ofdm.subcarriers)
             ):
                 # A frame's array is made anew. Any other may be one that the block keeps.
-                frozen: Any = np.ascontiguousarray(value if port.per_frame else value.view())
-                frozen.setflags(False)
-                outputs[end] = frozen
-            elif not ndim and type(value) is port.kind:
-                outputs[end] = value
-            else:
-                outputs[end] = self._checked(value, port, inputs)
+                value = ascontiguousarray(value if step.per_frame else value.view())
+                value.setflags(False)
+            elif ndim or type(value) is not port.kind:
+                value = self._checked(value, port, _inputs(step, values))
+            values[end] = value
         if watch:
-            watch(outputs)
-        return outputs
+            watch({end: values[end] for end in step.ends})
 
     def report(self) -> Measurement:
         if self._is_ours and type(self.block).finish is Block.finish:
@@ -103,10 +116,8 @@ class Worker:
         began = perf_counter()
         try:
             return method(**inputs)
-        except (MemoryError, BlockError):  # the second is about a block that this one asked
-            raise
         except Exception as error:
-            raise BlockError(self._explain(error)) from error
+            self._raise_explained(error)
         finally:
             if timed:
                 self.seconds += perf_counter() - began
@@ -153,6 +164,11 @@ class Worker:
         place = f"{code.co_filename}, line {code.co_firstlineno}"
         return BlockError(f"block {self.context.name!r} ({place}) {cause}")
 
+    def _raise_explained(self, error: Exception) -> NoReturn:
+        if isinstance(error, MemoryError | BlockError):  # about a block that this one asked
+            raise error
+        raise BlockError(self._explain(error)) from error
+
     def _explain(self, error: Exception) -> str:
         if self._is_ours and isinstance(error, InputError):
             return f"block {self.context.name!r}: {error}"
@@ -161,6 +177,13 @@ class Worker:
         place = f" ({own[-1].filename}, line {own[-1].lineno})" if own else ""
         hint = "; inputs are shared, so work on a copy" if "read-only" in str(error) else ""
         return f"block {self.context.name!r}{place} raised {type(error).__name__}: {error}{hint}"
+
+
+def _inputs(step: Step, values: Values) -> dict[str, Any]:
+    inputs = {}
+    for name, source in step.work_inputs:
+        inputs[name] = values[source]
+    return inputs
 
 
 def _frozen(value: Any) -> Any:

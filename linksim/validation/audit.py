@@ -39,12 +39,15 @@ class Audit:
         self._opening = {round(n * (frames - 1) / (_WINDOWS - 1)) for n in range(_WINDOWS)}
         self._noise: NoiseAudit | None = None
         self._miss: str | None = None
+        self.next_symbol = 0
 
     def __call__(self, block: Any, inputs: dict[str, Any]) -> Callable[[Values], None] | None:
         context: Context = block.context
         first, symbols = context.frame
-        opens = first // self._frame_symbols in self._opening
+        opens = (frame := first // self._frame_symbols) in self._opening
         if self._miss or not (opens or self._left):
+            later = min((n for n in self._opening if n > frame), default=self._frames)
+            self.next_symbol = later * self._frame_symbols
             return None
         is_noisy = hasattr(block, "reference_noise")
         self._left += opens * (_NOISE_VALUES if is_noisy else _VALUES) // len(self._opening)

@@ -26,6 +26,8 @@ _ROUNDING = 1e-11  # of the signal's power
 class Fitter:
     """A watcher of one block. It sees every frame, since a block may act only now and then."""
 
+    next_symbol = 0
+
     def __init__(self, step: Step, ofdm: Ofdm) -> None:
         self.step = step
         ends = [End(step.name, port) for port, kind in step.outputs.items() if kind.is_signal]

@@ -24,6 +24,7 @@ _VALUES, _FEWEST, _MOST = 2**13, 4, 32  # subcarriers in all, and the symbols th
 _DEVIATIONS = 5.0  # of an approximate part's power
 _ROUNDING = 1e-11  # of the strongest stream's power
 _LEAST_ERROR = 1.002
+_NEVER = 2**62
 
 
 class SlotSampler:
@@ -40,11 +41,13 @@ class SlotSampler:
         self._efficiencies: list[float] = []
         self._errors: Any = 0.0  # by subcarrier and stream: samples, and their predicted power
         self.obstacle: str | None = None
+        self.next_symbol = 0
         self.last: tuple[Span, Expectation] | None = None
 
     def __call__(self, block: Any, inputs: dict[str, Any]) -> None:
         first, symbols = block.context.frame
         number = first // symbols
+        self.next_symbol = min((n for n in self._slots if n > number), default=_NEVER) * symbols
         if self.obstacle or not (count := self._slots.count(number)):
             return
         data = block.data_elements
