@@ -21,7 +21,7 @@ BITS_PER_SYMBOL = WIDTHS[1:]  # of square QAM, among which adaptation chooses
 LLR_LIMIT = 64.0
 
 _LANES = 2 * LANES  # two registers at a time hide the latency of the polynomials
-_TILE = 128  # axes whose likelihoods are held at once
+TILE = 128  # axes whose likelihoods are held at once
 _LARGEST_SINR = 1e15
 _NO_SINR = np.empty((0, 0, 0), np.float32)
 _NO_SINR.flags.writeable = False
@@ -145,16 +145,11 @@ def _demap(
 ) -> None:
     """The real axis carries the first half of a symbol's bits, and the imaginary the second."""
     received = np.zeros(weights.size, np.float32)
-    likelihoods = np.empty((1 << axis_bits, _TILE), np.float32)
+    likelihoods = np.empty((1 << axis_bits, TILE), np.float32)
     results = np.empty((axis_bits, weights.size), np.float32)
     for symbol in range(axes.shape[1]):
         _collect(axes, sinr, symbol, cells, received, weights)
-        # Short loops over a tile let the processor overlap their turns.
-        for first in range(0, 2 * len(cells), _TILE):
-            count = min(_TILE, 2 * len(cells) - first)
-            _weigh(received, weights, first, count, likelihoods)
-            _compare(likelihoods, first, count, results)
-
+        axis_llrs(received, weights, 2 * len(cells), likelihoods, results)
         if 2 * axis_bits * len(cells) == llrs.shape[1]:  # no other constellation lies between
             weave(results.reshape(-1), axis_bits, weights.size, 2 * len(cells), llrs[symbol])
             continue
@@ -182,6 +177,18 @@ def _collect(axes: Any, sinr: Any, symbol: int, cells: Any, received: Any, weigh
             if has_sinr:
                 store(weights, cell + cell, splat(sinr[stream, symbol, k], 2))
             cell += np.uint64(1)
+
+
+@inline
+def axis_llrs(received: Any, weights: Any, size: int, likelihoods: Any, results: Any) -> None:
+    """Fill `results` (bit, axis) for `size` axes with these SINRs, and on to a whole vector.
+
+    likelihoods: room for (level, TILE).
+    """
+    for first in range(0, size, TILE):  # short loops let the processor overlap their turns
+        count = min(TILE, size - first)
+        _weigh(received, weights, first, count, likelihoods)
+        _compare(likelihoods, first, count, results)
 
 
 @inline

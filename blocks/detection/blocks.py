@@ -134,6 +134,8 @@ class ElementDemapper(Block):
         self._last: tuple[SlotLayout, BitLayout] | None = None
 
     def work(self, x: Grid, sinr: ElementSinr, grant: Grant) -> Llrs:
+        if modem := grant.layout.modem:
+            return modem.demap(x, sinr)
         if not self._last or self._last[0] is not grant.layout:
             self._last = grant.layout, BitLayout(grant.layout.widths)
         return grant.layout.gathered(self._last[1].demap(x, sinr))

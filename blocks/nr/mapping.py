@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from blocks.coding.scrambling import gold_sequence
 from blocks.coding.words import BitArray
+from blocks.nr.modulation import OrderedQam
 from blocks.slots.grants import SlotLayout
 from linksim.graph import Bits, Block, Llrs
 
@@ -24,12 +25,24 @@ class PuschLayout(SlotLayout):
 
     @cached_property
     def places(self) -> NDArray[np.intp]:
-        widths, bits = self.widths, int(self.loading.max())
+        widths, bits, (symbols, subcarriers) = self.widths, int(self.loading.max()), self._order
         firsts = np.cumsum(widths, dtype=np.intp).reshape(widths.shape) - widths
+        points = symbols[:, None] * self.symbol_bits + firsts.T[subcarriers]
+        return np.add.outer(points, np.arange(bits).reshape(2, -1).T).ravel()
+
+    @cached_property
+    def modem(self) -> OrderedQam:
+        shape, (symbols, subcarriers) = (len(self.widths), *self.grid.data.shape), self._order
+        indices = np.arange(shape[0]), symbols[:, None], subcarriers[:, None]
+        elements = np.ravel_multi_index(indices, shape).ravel()
+        return OrderedQam(elements, int(self.loading.max()), shape)
+
+    @property
+    def _order(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The symbol and the subcarrier of each data element in turn."""
         rising = np.fft.fftshift(np.arange(len(self.loading)))
         symbols, ranks = np.nonzero(self.grid.data[:, rising])
-        points = symbols[:, None] * self.symbol_bits + firsts.T[rising[ranks]]
-        return np.add.outer(points, np.arange(bits).reshape(2, -1).T).ravel()
+        return symbols, rising[ranks]
 
 
 @dataclass

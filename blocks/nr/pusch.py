@@ -10,8 +10,7 @@ from pydantic import ValidationError
 
 from blocks.coding.transport import Transport
 from blocks.coding.words import as_bits
-from blocks.modem.constellation import constellation
-from blocks.nr.dmrs import SLOT_SYMBOLS, Dmrs, DmrsPlan, dmrs_grid
+from blocks.nr.dmrs import Dmrs, DmrsPlan, dmrs_grid
 from blocks.nr.mapping import PuschLayout, SlotDescrambler, SlotScrambler
 from blocks.nr.settings import Nr
 from blocks.nr.sizes import MCS, block_size
@@ -138,10 +137,6 @@ def pusch_grid(
         )
     checked, turn = code.first.crc.attach(as_bits(payload)), VERSION_ORDER.index(redundancy_version)
     bits = pusch.scrambler().work(code.encode(checked, turn, code.first.coded_bits))
-    width = MCS[mcs_table][mcs][0]
-    labels = pusch._layout.spread(bits).reshape(SLOT_SYMBOLS, layers, -1, width)
     dmrs = Dmrs(grid, *plan._places(grid), cell_id, np.sqrt(2), 1.0, plan.frame_slots)
-    values = dmrs.values(slot).copy()
-    points = constellation(width)[labels @ 2 ** np.arange(width)[::-1]].swapaxes(0, 1)
-    values[..., grid.used] += points * grid.data[:, grid.used]
+    values = np.where(grid.data, pusch._layout.modem.map(bits), dmrs.values(slot))
     return np.fft.fftshift(values, axes=2)[..., np.fft.fftshift(grid.used)]

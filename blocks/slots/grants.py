@@ -3,21 +3,31 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from blocks.coding.words import BitArray
+from blocks.coding.words import BitArray, LlrArray
 from blocks.modem.constellation import stream_order
 from blocks.slots.grid import ResourceGrid
 from blocks.slots.mother_code import MotherCode
 from linksim.base.errors import InputError
 from linksim.base.units import Floats
 from linksim.compiled import kernel
-from linksim.graph import Loading, Port
+from linksim.graph import Grid, Loading, Port
 
 _GOLDEN = (5**0.5 - 1) / 2
+
+
+class Modem(Protocol):
+    """Between a slot's grid and its bits or LLRs, in the order in which they are sent."""
+
+    def map(self, bits: BitArray) -> Grid: ...
+
+    def decide(self, x: Grid) -> BitArray: ...
+
+    def demap(self, x: Grid, sinr: NDArray[np.float32]) -> LlrArray: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +37,11 @@ class SlotLayout:
     grid: ResourceGrid
     loading: Loading
     complements: ClassVar[bool] = False  # whether the mapper takes each bit's complement
+
+    @property
+    def modem(self) -> Modem | None:
+        """A layout that keeps each point's bits together may have a shorter way than `places`."""
+        return None
 
     @cached_property
     def widths(self) -> Loading:

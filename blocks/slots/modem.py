@@ -44,10 +44,13 @@ class SlotMapper(_Reloading):
     streams: int
 
     def work(self, bits: Bits, grant: Grant) -> Grid:
+        if modem := grant.layout.modem:
+            return modem.map(bits)
         return self._loaded(Mapper, grant).work(grant.layout.spread(bits))
 
     def reference(self, bits: Bits, grant: Grant) -> Any:
-        return self._loaded(Mapper, grant).reference(grant.layout.spread(bits))
+        points = self._loaded(Mapper, grant).reference(grant.layout.spread(bits))
+        return np.where(grant.layout.grid.data, points, np.nan)
 
     def predict(self) -> Moments:
         return Moments.of(np.eye(self.streams), self.context.ofdm)
@@ -58,6 +61,8 @@ class SlotDemapper(_Reloading):
     """Decide on the nearest point of each data element, and give the bits as they were sent."""
 
     def work(self, x: Grid, grant: Grant) -> Bits:
+        if modem := grant.layout.modem:
+            return modem.decide(x)
         return grant.layout.gathered(self._loaded(Demapper, grant).work(x), are_bits=True)
 
     def reference(self, x: Grid, grant: Grant) -> Any:
