@@ -4,17 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from blocks.coding.convolutional import ConvolutionalCode
 from blocks.coding.crc import Crc
-from blocks.coding.ldpc.code import LONGEST_MESSAGE, LdpcCode, choose_base_graph
-from blocks.coding.words import BitArray, Code, as_bits, as_llrs
+from blocks.coding.ldpc.code import (
+    LONGEST_MESSAGE,
+    LdpcCode,
+    choose_base_graph,
+    decode_run,
+    encode_run,
+)
+from blocks.coding.ldpc.runs import SEGMENT_CRC, Run
+from blocks.coding.words import BitArray, Code, as_bits, as_llrs, as_rows
 from linksim.base.errors import InputError, suggestion
 
-_SHORT_CRC, _LONG_CRC, _SEGMENT_CRC = Crc("16"), Crc("24A"), Crc("24B")
+_SHORT_CRC, _LONG_CRC = Crc("16"), Crc("24A")
 
 
 def payload_crc(payload_bits: int) -> Crc:
@@ -48,8 +56,8 @@ class Transport:
         message_bits = payload_bits + payload_crc(payload_bits).length
         count = 1
         if message_bits > LONGEST_MESSAGE[graph]:
-            count = -(-message_bits // (LONGEST_MESSAGE[graph] - _SEGMENT_CRC.length))
-            message_bits = -(-message_bits // count) + _SEGMENT_CRC.length
+            count = -(-message_bits // (LONGEST_MESSAGE[graph] - SEGMENT_CRC.length))
+            message_bits = -(-message_bits // count) + SEGMENT_CRC.length
         symbols = int(np.ceil(count * message_bits / float(rate) / bits_per_symbol - 1e-9))
         lengths = [(symbols + index) // count * bits_per_symbol for index in range(count)]
         codes = [
@@ -80,7 +88,7 @@ class Transport:
         """False if the block is lost even without noise. A code that does not say is trusted."""
         return all(getattr(code, "decodable", True) for code in self.codes)
 
-    @property
+    @cached_property
     def crc(self) -> Crc:
         return payload_crc(self.payload_bits)
 
@@ -99,41 +107,57 @@ class Transport:
 
     def encode_checked(self, checked: BitArray) -> BitArray:
         """Encode payloads that have their CRC already."""
+        if self._runs:
+            checked = as_bits(checked, self.checked_bits)
+            rows = as_rows(checked)
+            sent = np.empty((len(rows), self.coded_bits), np.uint8)
+            for code, run in self._runs:
+                encode_run(code, run, rows, sent)
+            return sent.reshape(*checked.shape[:-1], self.coded_bits)
         if len(self.codes) == 1:
             return self.codes[0].encode(checked)
         count, leading = len(self.codes), checked.shape[:-1]
-        share = self.message_bits // count - _SEGMENT_CRC.length
-        if padding := count * share - self.checked_bits:
-            checked = np.concatenate([checked, np.zeros((*leading, padding), np.uint8)], axis=-1)
-        segments = _SEGMENT_CRC.attach(checked.reshape(*leading, count, share))
-        return _joined([code.encode(segments[..., own, :]) for code, own, _ in self._runs])
+        padding = np.zeros((*leading, count * self._share - self.checked_bits), np.uint8)
+        shares = np.concatenate([checked, padding], axis=-1).reshape(*leading, count, self._share)
+        segments = np.moveaxis(SEGMENT_CRC.attach(shares), -2, 0)
+        words = [code.encode(segment) for code, segment in zip(self.codes, segments, strict=True)]
+        return np.concatenate(words, axis=-1)
 
     def decode_checked(self, llrs: ArrayLike) -> BitArray:
         """Payloads with their CRC still on. It covers every segment, so theirs are dropped."""
-        if len(self.codes) == 1:
+        if not self._runs and len(self.codes) == 1:
             return self.codes[0].decode(llrs)
-        soft, segments = as_llrs(llrs, self.coded_bits), []
-        for code, own, bits in self._runs:
-            words = soft[..., bits].reshape(*soft.shape[:-1], own.stop - own.start, code.coded_bits)
-            segments.append(code.decode(words)[..., : -_SEGMENT_CRC.length])
-        return _joined(segments)[..., : self.checked_bits]
+        soft = as_llrs(llrs, self.coded_bits)
+        if self._runs:
+            rows = as_rows(soft)
+            checked = np.empty((len(rows), self.checked_bits), np.uint8)
+            for code, run in self._runs:
+                decode_run(code, run, rows, checked)
+            return checked.reshape(*soft.shape[:-1], self.checked_bits)
+        words = np.split(soft, np.cumsum([code.coded_bits for code in self.codes[:-1]]), axis=-1)
+        shares = [c.decode(x)[..., : self._share] for c, x in zip(self.codes, words, strict=True)]
+        return np.concatenate(shares, axis=-1)[..., : self.checked_bits]
 
     @cached_property
-    def _runs(self) -> list[tuple[Code, slice, slice]]:
-        """Neighbours with equal codes go through in one call: the code, its blocks, their bits."""
+    def _share(self) -> int:
+        """Of the checked bits, in each code block."""
+        count = len(self.codes)
+        return self.message_bits // count - SEGMENT_CRC.length * (count > 1)
+
+    @cached_property
+    def _runs(self) -> list[tuple[Any, Run]]:
+        """Our LDPC kernels do the segmentation themselves. For any other code this is empty."""
+        count, share = len(self.codes), self._share
+        fits = share == self.checked_bits if count == 1 else count * share >= self.checked_bits
+        alike = len({code.message_bits for code in self.codes}) == 1
+        if not (fits and alike and all(type(code) is LdpcCode for code in self.codes)):
+            return []
         runs, block, bit = [], 0, 0
         for code, equals in groupby(self.codes):
-            count = len(list(equals))
-            bits = count * code.coded_bits
-            runs.append((code, slice(block, block + count), slice(bit, bit + bits)))
-            block, bit = block + count, bit + bits
+            blocks = len(list(equals))
+            runs.append((code, (block, blocks, bit, share)))
+            block, bit = block + blocks, bit + blocks * code.coded_bits
         return runs
-
-
-def _joined(runs: list[BitArray]) -> BitArray:
-    """Each (..., block, bit), end to end as (..., bit)."""
-    flat = [run.reshape(*run.shape[:-2], run.shape[-2] * run.shape[-1]) for run in runs]
-    return flat[0] if len(flat) == 1 else np.concatenate(flat, axis=-1)
 
 
 def make_transport(scheme: str, payload_bits: int, rate: float, iterations: int = 20) -> Transport:

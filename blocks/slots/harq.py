@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blocks.coding.transport import payload_crc
-from blocks.coding.words import BitArray, random_bits
+from blocks.coding.crc import passes, random_word
+from blocks.coding.words import BitArray
 from blocks.sinks import Airtime
 from blocks.slots.grants import BlockBits, Grant, Payloads, SentVersions, Versions
 from blocks.slots.grid import AIRTIME_SHARE
@@ -25,8 +25,8 @@ class BlockSource(Block):
         bits = {}
         for block in grant.blocks:
             if not block.attempt:
-                payload = random_bits(self.context.rng, 1, block.payload_bits)
-                bits[block.number] = payload_crc(block.payload_bits).attach(payload)
+                first = block.code.first
+                bits[block.number] = random_word(first.crc, self.context.rng, first.payload_bits)
         return BlockBits(bits)
 
 
@@ -47,15 +47,18 @@ class HarqEncoder(Block):
             self._held.pop(number, None)
         for number, checked in payloads.bits.items():
             self._held[number] = checked, 0
-        bits, counts, at = np.zeros(grant.layout.places.size, np.uint8), {}, 0
-        for block in grant.blocks:
-            if block.number in self._held:
-                checked, count = self._held[block.number]
-                word = block.code.encode(checked, count, block.coded_bits)
-                bits[at : at + word.size], counts[block.number] = word, count
-                self._held[block.number] = checked, count + 1
-            at += block.coded_bits
-        return Encoded(bits, SentVersions(counts))
+        words, counts, room = [], {}, grant.layout.places.size
+        for number, code, coded_bits, _ in grant.blocks:
+            if number in self._held:
+                checked, counts[number] = self._held[number]
+                words.append(code.encode(checked, counts[number], coded_bits))
+                self._held[number] = checked, counts[number] + 1
+            else:
+                words.append(np.zeros(coded_bits, np.uint8))
+            room -= coded_bits
+        if room or len(words) != 1:
+            words = [np.concatenate([*words, np.zeros(room, np.uint8)])]
+        return Encoded(words[0], SentVersions(counts))
 
 
 @dataclass
@@ -76,7 +79,7 @@ class HarqDecoder(Block):
             if number in versions.counts and number not in self._passed:
                 code = block.code
                 held = code.combined(self._buffers.pop(number, None), own, versions.counts[number])
-                if code.first.crc.check(checked := code.decode(held)):
+                if passes(code.first.crc, checked := code.decode(held)):
                     decoded[number] = checked
                     self._passed.add(number)
                 else:

@@ -14,7 +14,8 @@ from blocks.coding.ldpc.base_graph import (
     ROWS,
     UNSENT_COLUMNS,
 )
-from blocks.coding.words import BitArray, as_bits, as_llrs, as_rows
+from blocks.coding.ldpc.runs import Run
+from blocks.coding.words import BitArray, LlrArray, as_bits, as_llrs, as_rows
 from linksim.base.errors import InputError
 
 LONGEST_MESSAGE = {graph: columns * LIFTING_SIZES[-1] for graph, columns in MESSAGE_COLUMNS.items()}
@@ -85,12 +86,6 @@ class LdpcCode:
             raise InputError(f"iterations must be at least 1, not {self.iterations}")
 
     @property
-    def _rows(self) -> int:
-        """A row whose own parity bits are not sent can be left out."""
-        parity_bits = self.coded_bits - max(self.message_bits - UNSENT_COLUMNS * self.lifting, 0)
-        return min(max(-(-parity_bits // self.lifting), CORE_ROWS), ROWS[self.base_graph])
-
-    @property
     def decodable(self) -> bool:
         """Whether a word that arrives without noise is decoded, within `iterations`.
 
@@ -105,9 +100,10 @@ class LdpcCode:
 
     def encode(self, messages: ArrayLike) -> BitArray:
         bits = as_bits(messages, self.message_bits)
-        shape = self.base_graph, self.lifting, self._rows
-        words = encoder.encode(*shape, as_rows(bits), self.coded_bits, self.bits_per_symbol)
-        return words.reshape(*bits.shape[:-1], self.coded_bits)
+        words = np.empty((*bits.shape[:-1], self.coded_bits), np.uint8)
+        run = 0, 1, 0, self.message_bits
+        encode_run(self, run, as_rows(bits), words.reshape(-1, self.coded_bits))
+        return words
 
     def decode(self, llrs: ArrayLike) -> BitArray:
         return self.decode_and_count(llrs)[0]
@@ -115,17 +111,35 @@ class LdpcCode:
     def decode_and_count(self, llrs: ArrayLike) -> tuple[BitArray, NDArray[np.int64]]:
         """The messages, and the number of iterations that each took."""
         soft = as_llrs(llrs, self.coded_bits)
-        messages, used = decoder.decode(
-            self.base_graph,
-            self.lifting,
-            self._rows,
-            self.message_bits,
-            as_rows(soft),
-            self.bits_per_symbol,
-            self.iterations,
-            self.early_stop,
-        )
-        return messages.reshape(*soft.shape[:-1], self.message_bits), used.reshape(soft.shape[:-1])
+        messages = np.empty((*soft.shape[:-1], self.message_bits), np.uint8)
+        run = 0, 1, 0, self.message_bits
+        used = decode_run(self, run, as_rows(soft), messages.reshape(-1, self.message_bits))
+        return messages, used.reshape(soft.shape[:-1])
+
+
+def encode_run(code: LdpcCode, run: Run, messages: BitArray, sent: BitArray) -> None:
+    """Both have axes (row, bit), and nothing is checked."""
+    encoder.encode(_shape(code), code.coded_bits, code.bits_per_symbol, run, messages, sent)
+
+
+def decode_run(code: LdpcCode, run: Run, llrs: LlrArray, decided: BitArray) -> NDArray[np.int64]:
+    """The other way. Gives the iterations that each block took."""
+    settings = code.coded_bits, code.bits_per_symbol, code.iterations, code.early_stop
+    return decoder.decode(_shape(code), *settings, run, llrs, decided)
+
+
+def _shape(code: LdpcCode) -> tuple[int, int, int, int]:
+    return _shape_of(code.base_graph, code.lifting, code.message_bits, code.coded_bits)
+
+
+@lru_cache(maxsize=1024)
+def _shape_of(
+    base_graph: int, lifting: int, message_bits: int, coded_bits: int
+) -> tuple[int, int, int, int]:
+    """A row whose own parity bits are not sent can be left out."""
+    parity_bits = coded_bits - max(message_bits - UNSENT_COLUMNS * lifting, 0)
+    rows = min(max(-(-parity_bits // lifting), CORE_ROWS), ROWS[base_graph])
+    return base_graph, lifting, rows, message_bits
 
 
 @lru_cache(maxsize=4096)

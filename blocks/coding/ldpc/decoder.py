@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocks.coding.ldpc.base_graph import CORE_ROWS, UNSENT_COLUMNS, lift
+from blocks.coding.ldpc.runs import Run
 from blocks.coding.weaving import unweave
 from blocks.coding.words import BitArray, LlrArray, round_into
 from linksim.compiled import inline, kernel
@@ -38,20 +39,22 @@ _KNEE = 80
 
 
 def decode(
-    base_graph: int,
-    lifting: int,
-    rows: int,
-    message_bits: int,
-    llrs: LlrArray,
+    shape: tuple[int, int, int, int],
+    length: int,
     bits_per_symbol: int,
     iterations: int,
     early_stop: bool,
-) -> tuple[BitArray, NDArray[np.int64]]:
-    """LLRs (block, bit) to messages (block, bit), and the iterations that each block took."""
-    code = *_schedule(base_graph, lifting, rows), lifting, message_bits
-    decided, used = np.empty((len(llrs), message_bits), np.uint8), np.empty(len(llrs), np.int64)
-    _decode(code, llrs, bits_per_symbol, iterations, early_stop, decided, used)
-    return decided, used
+    run: Run,
+    llrs: LlrArray,
+    decided: BitArray,
+) -> NDArray[np.int64]:
+    """LLRs (row, bit) to messages in `decided`. Gives the iterations that each block took.
+
+    shape: the base graph, the lifting size, the graph's rows and the message bits.
+    """
+    used, code = np.empty(len(llrs) * run[1], np.int64), (*_schedule(*shape[:3]), *shape[1::2])
+    _decode(*code, length, bits_per_symbol, iterations, early_stop, *run, llrs, decided, used)
+    return used
 
 
 @inline
@@ -185,25 +188,36 @@ def _is_codeword(code: Any, memory: Any) -> bool:
 
 @kernel
 def _decode(
-    code: Any,
-    llrs: LlrArray,
+    row_starts: np.ndarray,
+    edges: np.ndarray,
+    rotations: np.ndarray,
+    lifting: int,
+    message_bits: int,
+    length: int,
     bits_per_symbol: int,
     iterations: int,
     early_stop: bool,
+    first_block: int,
+    blocks: int,
+    first_bit: int,
+    share: int,
+    llrs: LlrArray,
     decided: BitArray,
     used: np.ndarray,
 ) -> None:
-    row_starts, edges, rotations, lifting, message_bits = code
+    code = row_starts, edges, rotations, lifting, message_bits
     width = -(-lifting // _LANES) * _LANES
     stride, parity = width + _LANES, (rotations.size - CORE_ROWS) * lifting
     channel = np.zeros(parity + (row_starts.size - 1) * lifting + _LANES, np.int16)
     beliefs, messages = _aligned(rotations.size * stride), _aligned(len(edges) * width)
     beliefs[:] = 0
     memory = channel, beliefs, messages, _aligned(3 * width)
-    steps, ordered = np.empty(llrs.shape[1], np.int16), np.empty(llrs.shape[1], np.int16)
+    steps, ordered = np.empty(length, np.int16), np.empty(length, np.int16)
     bits = np.empty(parity + _LANES, np.uint8)
-    for block in range(llrs.shape[0]):
-        round_into(llrs[block], np.float32(_STEPS_PER_NAT), np.float32(_LIMIT), steps)
+    for n in range(used.size):
+        given, block = divmod(n, blocks)
+        own = llrs[given, first_bit + block * length :][:length]
+        round_into(own, np.float32(_STEPS_PER_NAT), np.float32(_LIMIT), steps)
         if bits_per_symbol > 1:
             unweave(steps, bits_per_symbol, ordered)
         word = ordered if bits_per_symbol > 1 else steps
@@ -221,7 +235,7 @@ def _decode(
         for iteration in range(iterations):
             for row in range(row_starts.size - 1):
                 _update_row(code, memory, row)
-            used[block] = iteration + 1
+            used[n] = iteration + 1
             if early_stop and _is_codeword(code, memory):
                 break
 
@@ -231,5 +245,6 @@ def _decode(
             for bit in range(0, lifting, _LANES):
                 belief = _rotated(beliefs, column * stride, turn + bit, lifting)
                 store(bits, column * lifting + bit, convert(belief <= 0, np.uint8))
-        for bit in range(message_bits):
-            decided[block, bit] = bits[bit]
+        message = decided[given, (first_block + block) * share :][:share]
+        for bit in range(message.size):
+            message[bit] = bits[bit]

@@ -1,11 +1,13 @@
 """LDPC encoding by back-substitution: every step is an XOR of rotated columns."""
 
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from blocks.coding.crc import append_parity, tables_of
 from blocks.coding.ldpc.base_graph import CORE_ROWS, UNSENT_COLUMNS, lift
+from blocks.coding.ldpc.runs import SEGMENT_CRC, Run
 from blocks.coding.weaving import weave
 from blocks.coding.words import BitArray
 from linksim.compiled import inline, kernel
@@ -15,22 +17,29 @@ _LANES = REGISTER_BYTES
 
 
 def encode(
-    base_graph: int, lifting: int, rows: int, messages: BitArray, length: int, bits_per_symbol: int
-) -> BitArray:
-    """Messages (block, bit) to words of `length` bits, rate-matched and interleaved."""
-    sent = np.empty((len(messages), length), np.uint8)
-    _encode_and_match(*_plan(base_graph, lifting, rows), messages, bits_per_symbol, sent)
-    return sent
+    shape: tuple[int, int, int, int],
+    length: int,
+    bits_per_symbol: int,
+    run: Run,
+    messages: BitArray,
+    sent: BitArray,
+) -> None:
+    """Messages (row, bit) to words of `length` bits in `sent`, rate-matched and interleaved.
+
+    shape: the base graph, the lifting size, the graph's rows and the message bits.
+    """
+    _encode_and_match(*_plan(*shape), length, bits_per_symbol, *run, messages, sent)
 
 
-@cache
-def _plan(base_graph: int, lifting: int, rows: int) -> tuple[Any, ...]:
+@lru_cache(maxsize=1024)
+def _plan(base_graph: int, lifting: int, rows: int, message_bits: int) -> tuple[Any, ...]:
     graph = lift(base_graph, lifting, rows)
     # In the sum of the core rows all parity cancels, but for one rotation of the first column.
     in_core = slice(graph.row_starts[CORE_ROWS])
     shifts = graph.shifts[in_core][graph.columns[in_core] == graph.message_columns]
     odd_shift = int(np.bitwise_xor.reduce(shifts))
-    return graph.row_starts, graph.columns, graph.shifts, lifting, odd_shift, graph.message_columns
+    arrays = graph.row_starts, graph.columns, graph.shifts, tables_of(SEGMENT_CRC.name)
+    return *arrays, lifting, odd_shift, graph.message_columns, message_bits
 
 
 @inline
@@ -91,25 +100,36 @@ def _encode_and_match(
     row_starts: np.ndarray,
     columns: np.ndarray,
     shifts: np.ndarray,
+    crc_tables: np.ndarray,
     lifting: int,
     odd_shift: int,
     message_columns: int,
-    messages: BitArray,
+    message_bits: int,
+    length: int,
     bits_per_symbol: int,
+    first_block: int,
+    blocks: int,
+    first_bit: int,
+    share: int,
+    messages: BitArray,
     sent: BitArray,
 ) -> None:
     """The word is read round and round, without the fillers and the first two columns."""
-    (blocks, message_bits), length = messages.shape, sent.shape[1]
     parity_start, symbols = message_columns * lifting, length // bits_per_symbol
     word = np.zeros(parity_start + (row_starts.size - 1) * lifting + _LANES, np.uint8)
     doubled = np.empty((message_columns + CORE_ROWS, 2 * lifting + _LANES), np.uint8)
     ring = np.empty(length, np.uint8)
-    for block in range(blocks):
-        _copy(messages[block], word)
+    for n in range(len(messages) * blocks):
+        row, block = divmod(n, blocks)
+        given = _copy(messages[row, (first_block + block) * share :], word[:share])
+        word[given:share] = 0  # the last block's padding
+        if share < message_bits:
+            append_parity(word, share, message_bits - share, crc_tables)
         _add_parity(row_starts, columns, shifts, lifting, odd_shift, doubled, word)
-        read, done = ring if bits_per_symbol > 1 else sent[block], 0
+        own = sent[row, first_bit + block * length :][:length]
+        read, done = ring if bits_per_symbol > 1 else own, 0
         while done < length:
             done += _copy(word[UNSENT_COLUMNS * lifting : message_bits], read[done:])
             done += _copy(word[parity_start:-_LANES], read[done:])
         if bits_per_symbol > 1:
-            weave(ring, bits_per_symbol, symbols, symbols, sent[block])
+            weave(ring, bits_per_symbol, symbols, symbols, own)
