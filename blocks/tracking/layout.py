@@ -10,6 +10,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from blocks.tracking.products import Panels, panels_of
 from linksim.base.units import Complexes, Floats
 from linksim.graph.ofdm import Ofdm
 
@@ -41,6 +42,11 @@ class Group:
     elements: Indices  # (row, unit, offset): flat, in one antenna's slot
     sources: Indices  # the same, in the slot of all ports
     matcher: Complexes  # (offset, delay): the conjugate steering
+    # Offsets that mirror each other share a cosine and a sine, which halves the matching.
+    mirrored: (
+        Indices  # (2, pair): the higher offset and the lower; one past the last if it is missing
+    )
+    waves: Panels  # (2·pair, delay): those cosines, and then the sines
     kinds: Indices  # (row,): alike for rows with the same Gram matrix
     grams: NDArray  # (kind, 2·delays − 1): the diagonals of the pilots' Gram matrix
 
@@ -86,6 +92,15 @@ class Layout:
         needed = self.width > max(_NEARLY_FULL * self.ofdm.subcarriers, 1)
         return Layout(self.places, self.ofdm, 0.5) if needed else None
 
+    @cached_property
+    def from_middle(self) -> tuple[Complexes, Panels]:
+        """The steering in two parts: to a band's middle, and the cosines and then the sines from
+        there to each frequency of its lower half."""
+        middle = np.array([(self.width - 1) / 2])
+        waves = self._steering(self.delays, np.arange(-(-self.width // 2)) - middle)
+        halves = np.hstack([waves.real, waves.imag]).astype(np.float32)
+        return self._steering(middle, self.delays)[0], panels_of(halves)
+
     def joined(self, bands: NDArray) -> NDArray:
         """(..., band, rising frequency) → (..., subcarrier) in FFT order, zero in the guards."""
         flat = bands.reshape(*bands.shape[:-2], -1)
@@ -123,6 +138,11 @@ class Layout:
         sums = mask[symbols] @ (matcher * matcher[:, :1].conj())
         _, examples, kinds = np.unique(sums.round(7) + 0, True, True, axis=0)
         grams = np.hstack([sums[examples, :0:-1].conj(), sums[examples]])
+        twice = 2 * steps - steps[-1]
+        distances, pairs = np.unique(abs(twice), return_inverse=True)
+        mirrored = np.full((2, len(distances)), len(steps))
+        mirrored[(twice < 0).astype(int), pairs] = np.arange(len(steps))
+        waves = self._steering(distances / 2, self.delays).conj()
         return Group(
             ports=ports,
             bands=bands,
@@ -133,6 +153,8 @@ class Layout:
             elements=elements,
             sources=elements + ports[:, None] * slot_symbols * size,
             matcher=matcher,
+            mirrored=mirrored,
+            waves=panels_of(np.vstack([waves.real, waves.imag])),
             kinds=kinds.ravel(),
             # Pilots that are symmetric about their middle allow real arithmetic.
             grams=grams.real if abs(grams.imag).max() < 1e-8 else grams,

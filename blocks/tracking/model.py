@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blocks.tracking.layout import Group
+from blocks.tracking.products import Panels, panels_of
 from linksim.base.units import Complexes, Floats
 
 
@@ -24,7 +25,11 @@ class Directions:
         self.strengths: Floats = np.maximum(values[::-1], 0)
         self.vectors: Complexes = vectors.T[::-1].astype(complex)  # (direction, delay)
         self.taps: Complexes = np.ascontiguousarray(self.vectors * roots.T)
-        self.matcher: Complexes = self.taps.conj().T.copy()
+        self.to_directions = panels_of(self.taps.conj().T)
+
+    @cached_property
+    def to_taps(self) -> Panels:
+        return panels_of(self.taps)
 
     @cached_property
     def shares(self) -> Floats:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from blocks.tracking.covers import Covers
 from blocks.tracking.layout import Indices, Layout
 from blocks.tracking.model import clarke
-from blocks.tracking.products import mix, multiply, projected
+from blocks.tracking.products import Panels, mix, multiply, project
 from blocks.tracking.wiener import Filter, Fit
 from linksim.base.units import Complexes, Floats
 from linksim.compiled import kernel
@@ -42,13 +42,20 @@ class Synthesis:
         self.variance.flags.writeable = False  # every slot until the next lesson has it
 
         self._courses: NDArray[np.float32] | None = None
-        self._parts = [(each.window.symbols.start, each.at_symbols.copy()) for each in filters]
+        parts = [(each.window.symbols.start, each.at_symbols.copy()) for each in filters]
+        to_middle = np.ones(1)
         if symbols <= _SHORT_SLOT:
             least = variance[..., layout.ofdm.used].mean(axis=2).min() / model.profile.total
             powers, courses = _courses(symbols, model.doppler)
             courses = courses[:, powers >= min(_NEGLIGIBLE * least, powers.max())]
             self._courses = courses.astype(np.float32, order="C")
-            self._parts = [(0, courses[first:][: len(x)].T @ x) for first, x in self._parts]
+            parts = [(0, courses[first:][: len(x)].T @ x) for first, x in parts]
+            to_middle = layout.from_middle[0]
+        self._parts = []  # for each filter, what takes its weights to taps
+        for wiener, (first, modes) in zip(filters, parts, strict=True):
+            group = wiener.window.group
+            places = group.turns * to_middle, group.ports, group.bands, first
+            self._parts.append((modes, wiener.directions.to_taps, *places))
 
     def response(self, fits: list[Fit], rx: int) -> NDArray[np.complex64]:
         """(rx, tx, symbol, subcarrier)"""
@@ -56,29 +63,33 @@ class Synthesis:
         tx, symbols, size = layout.places.shape
         rows = symbols if courses is None else courses.shape[1]
         taps = np.zeros((rx, tx, rows, layout.bands, delays), np.complex64)
-        for fit, (first, modes) in zip(fits, self._parts, strict=True):
-            group = fit.window.group
-            own = projected(modes, fit.weights, fit.filter.directions.taps)
-            _add_taps(own, group.turns, group.ports, group.bands, first, taps)
+        for fit, part in zip(fits, self._parts, strict=True):
+            _add_taps(fit.weights, *part, taps)
         taps = self._covers.response(taps)
         if courses is None:
             bands = taps.reshape(-1, delays) @ layout.short_steering
             return layout.joined(bands.reshape(*taps.shape[:-1], -1))
         response = np.empty((rx, tx, symbols, size), np.complex64)
-        _follow(courses, taps, layout.short_steering, 2 * layout.start, 2 * layout.total, response)
+        _follow(
+            courses, taps, layout.from_middle[1], layout.width, layout.start, layout.total, response
+        )
         return response
 
 
 @kernel
 def _add_taps(
-    own: Complexes,
+    weights: Complexes,
+    modes: Floats,
+    to_taps: Panels,
     turns: Complexes,
     ports: Indices,
     bands: Indices,
     first: int,
     taps: NDArray[np.complex64],
 ) -> None:
-    rows, rx, (units, delays) = len(own), len(taps), turns.shape
+    rows, rx, (units, delays) = len(modes), len(taps), turns.shape
+    own = np.empty((rows, rx * units, delays), np.complex128)
+    project(modes, weights, to_taps, own)
     for row, antenna, unit in np.ndindex(rows, rx, units):
         sums = taps[antenna, ports[unit], first + row, bands[unit]]
         for delay in range(delays):
@@ -89,25 +100,33 @@ def _add_taps(
 def _follow(
     courses: NDArray[np.float32],
     taps: NDArray[np.complex64],
-    steering: NDArray[np.complex64],
+    waves: Panels,
+    width: int,
     start: int,
     total: int,
     response: NDArray[np.complex64],
 ) -> None:
     """`Layout.joined` of courses @ taps @ steering, in one pass over the response."""
     rx, tx, symbols, size = response.shape
-    flat = taps.reshape(-1, len(steering)).view(np.float32)
-    bands = np.empty((len(flat), 2 * steering.shape[1]), np.float32)
-    multiply(flat, steering.view(np.float32), bands)
-    parts = bands.reshape(rx * tx, courses.shape[1], -1)
+    flat, half = taps.reshape(-1, taps.shape[4]), (width + 1) // 2
+    halves = np.empty((len(flat), 2 * half), np.complex64)
+    multiply(flat, waves, halves)
+    bands = np.empty((len(flat), width), np.complex64)
+    for row in range(len(flat)):
+        even, odd, band = halves[row], halves[row, half:], bands[row]
+        for n in range(half):
+            a, b = even[n], odd[n]
+            band[n] = complex(a.real - b.imag, a.imag + b.real)
+            band[np.uint64(width - 1 - n)] = complex(a.real + b.imag, a.imag - b.real)
+    parts = bands.reshape(rx * tx, courses.shape[1], -1).view(np.float32)
     floats = response.reshape(rx * tx, symbols, size).view(np.float32)
-    below = min(2 * size - start, total)
+    first, below, above = 2 * start, 2 * min(size - start, total), 2 * max(start + total - size, 0)
     for entry in range(rx * tx):
-        mix(courses, parts[entry], 0, floats[entry], start, below)
-        mix(courses, parts[entry], below, floats[entry], 0, total - below)
+        mix(courses, parts[entry], 0, floats[entry], first, below)
+        mix(courses, parts[entry], below, floats[entry], 0, above)
         for symbol in range(symbols):
-            floats[entry, symbol, total - below : start] = 0
-            floats[entry, symbol, start + below :] = 0
+            floats[entry, symbol, above:first] = 0
+            floats[entry, symbol, first + below :] = 0
 
 
 @lru_cache(maxsize=128)

@@ -90,7 +90,7 @@ class Tracker:
             return None
         groups = self._layout.groups
         self._records = [
-            recorded(group, heard, pilots).after(earlier)
+            recorded(group, heard, pilots, earlier)
             for group, earlier in zip(groups, self._records, strict=True)
         ]
         return self._learner if self._learner.follow(windows_of(groups, self._records)) else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from blocks.tracking.history import Window
 from blocks.tracking.model import Model, modes_of
-from blocks.tracking.products import projected
+from blocks.tracking.products import Panels, project
 from linksim.base.units import Complexes, Floats
 from linksim.compiled import kernel
 
@@ -35,7 +35,7 @@ class Filter:
         count = max(np.count_nonzero(snr[:, 0] > _FAINT), 1)
         self.snr: Floats = snr[:count]  # (mode, direction)
         self.strengths, self.at_rows = modes.strengths[:count], modes.at_rows[:count]
-        self.over_rows = self.at_rows / model.noise
+        self._over_rows = self.at_rows / model.noise
         self.at_symbols = modes.at_symbols[:, :count]
         self._kinds = group.kinds.take(rows, mode="wrap")
         counts = group.grams[self._kinds, group.matcher.shape[1] - 1].real * record.matched.shape[1]
@@ -50,10 +50,12 @@ class Filter:
     def _doubts(self) -> Floats:
         return 1 / (1 + self.snr)
 
-    def solved(self, seen: Complexes) -> tuple[Complexes, float]:
-        """C·seen, each (mode, column, direction), and seenᴴ·C·seen."""
-        weights = np.empty(seen.shape, complex)
-        return weights, _shrink(seen, self._doubts, weights)
+    def applied(self, matched: Complexes) -> tuple[Complexes, Complexes, float]:
+        """seen = Φᴴy/σ² and C·seen, each (mode, column, direction), and seenᴴ·C·seen."""
+        shape = len(self.snr), *matched.shape[1:]
+        seen, weights = np.empty(shape, complex), np.empty(shape, complex)
+        matrices = self._over_rows, self.directions.to_directions, self._doubts
+        return seen, weights, _apply(matched, *matrices, seen, weights)
 
     def volume(self) -> float:
         """−log det C"""
@@ -99,12 +101,13 @@ class CoupledFilter(Filter):
         spread[self._places] = ztrtri(self._root, lower=True)[0].conj().T
         return spread
 
-    def solved(self, seen: Complexes) -> tuple[Complexes, float]:
+    def applied(self, matched: Complexes) -> tuple[Complexes, Complexes, float]:
         from scipy.linalg.lapack import zpotrs
 
-        (mode, direction), weights = self._places, np.zeros_like(seen)
+        (mode, direction), (seen, weights, _) = self._places, super().applied(matched)
+        weights[:] = 0
         weights[mode, :, direction] = zpotrs(self._root, seen[mode, :, direction], lower=True)[0]
-        return weights, float(np.vdot(seen, weights).real)
+        return seen, weights, float(np.vdot(seen, weights).real)
 
     def volume(self) -> float:
         return 2 * np.log(self._root.diagonal().real).sum()
@@ -133,8 +136,8 @@ class Fit:
 
     def __init__(self, window: Window, wiener: Filter) -> None:
         self.window, self.filter = window, wiener
-        self._seen = projected(wiener.over_rows, window.record.matched, wiener.directions.matcher)
-        self.weights, self.explained = wiener.solved(self._seen)  # energy, over the noise
+        # `explained` is an energy, over the noise.
+        self._seen, self.weights, self.explained = wiener.applied(window.record.matched)
 
     def evidence(self) -> float:
         """The log-likelihood, but for terms that depend on the noise alone."""
@@ -165,7 +168,15 @@ def fitted(windows: list[Window], model: Model) -> list[Fit]:
 
 
 @kernel
-def _shrink(seen: Complexes, doubts: Floats, weights: Complexes) -> float:
+def _apply(
+    matched: Complexes,
+    over_rows: Floats,
+    to_directions: Panels,
+    doubts: Floats,
+    seen: Complexes,
+    weights: Complexes,
+) -> float:
+    project(over_rows, matched, to_directions, seen)
     explained = 0.0
     for mode, column in np.ndindex(seen.shape[:2]):
         for n in range(seen.shape[2]):
