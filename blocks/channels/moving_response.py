@@ -1,5 +1,6 @@
 """A moving channel's frequency response in every symbol, from that at a few instants."""
 
+import math
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +20,7 @@ NODES = 8
 # most 2·(θ/2)^8 / 8!. With θ = 1 that is 2e-7, about the rounding of float32.
 _STRETCH_RAD = 2.0
 _MOST_SYMBOLS = 4096  # in a stretch
+_MOST_STRETCHES, _FEW_TAPS = 8, 1024  # few taps cost less than the calls that make them
 _TILE = 512  # floats of a row, whose nodes stay in the first-level cache for all the symbols
 
 
@@ -31,6 +33,8 @@ class MovingResponse:
         self._length = max(NODES, int(_STRETCH_RAD / max(rad, _STRETCH_RAD / _MOST_SYMBOLS)))
         self._places, self._weights = _interpolation(self._length)
         self._latest: tuple[int | None, Any] = None, None
+        self._batch: tuple[Any, Any] = None, None
+        self._most_at_once = _MOST_STRETCHES if math.prod(taps.shape) <= _FEW_TAPS else 1
 
     def times(self, x: Grid, first_symbol: int) -> Grid:
         """Each symbol of x through the response at its middle."""
@@ -47,16 +51,25 @@ class MovingResponse:
         """(rx, tx, node, subcarrier), as floats."""
         known, nodes = self._latest
         if known != stretch or nodes.shape[3] != 2 * size:
-            ofdm, (_, rx, tx) = self._ofdm, self._taps.shape
-            starts = (stretch * self._length + self._places) * ofdm.mean_symbol_samples
-            middles = starts + ofdm.cyclic_prefix + (ofdm.subcarriers - 1) / 2
-            taps = self._taps.at(middles / ofdm.bandwidth_hz)[:, :size]
-            padded = np.zeros((rx, tx, NODES, size), np.complex64)
-            padded[..., : taps.shape[1]] = size * taps.transpose(2, 3, 0, 1)
+            taps = self._taps_in(stretch, size)[..., :size]
+            padded = np.zeros((*taps.shape[:3], size), np.complex64)
+            padded[..., : taps.shape[3]] = taps
             responses = transform(padded.reshape(-1, size), size, 0, inverse=False)
-            nodes = pairs.as_floats(responses).reshape(rx, tx, NODES, -1)
+            nodes = pairs.as_floats(responses).reshape(*taps.shape[:3], -1)
             self._latest = stretch, nodes
         return nodes
+
+    def _taps_in(self, stretch: int, size: int) -> Any:
+        """(rx, tx, node, tap), times `size`. The longer a run, the more are worked out at once."""
+        count = min(1 << max(stretch.bit_length() - 2, 0), self._most_at_once)
+        first, ofdm = stretch - stretch % count, self._ofdm
+        if self._batch[0] != (first, size):
+            symbols = np.add.outer(np.arange(first, first + count) * self._length, self._places)
+            middles = symbols.ravel() * ofdm.mean_symbol_samples + ofdm.cyclic_prefix
+            taps = self._taps.at((middles + (ofdm.subcarriers - 1) / 2) / ofdm.bandwidth_hz)
+            taps = size * taps.reshape(count, NODES, *taps.shape[1:]).transpose(0, 3, 4, 1, 2)
+            self._batch = (first, size), taps.astype(np.complex64, order="C")
+        return self._batch[1][stretch - first]
 
 
 @lru_cache(maxsize=16)

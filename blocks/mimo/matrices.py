@@ -18,11 +18,7 @@ class SubcarrierMatrices:
     def __init__(self, matrices: Any) -> None:
         subcarriers, self._rows, self._columns = matrices.shape
         self._padding = -subcarriers % PAIRS
-        shape = (subcarriers + self._padding, self._rows + -self._rows % 4, self._columns)
-        padded = np.zeros(shape, np.complex64)
-        padded[:subcarriers, : self._rows] = matrices
-        tiles = padded.reshape(-1, PAIRS, shape[1] // 4, 4, self._columns)
-        self._tiles = as_floats(tiles.transpose(2, 0, 4, 3, 1).ravel())
+        self._tiles = _tiled(as_floats(matrices))
 
     def __call__(self, x: Grid) -> Grid:
         if len(x) != self._columns:
@@ -82,12 +78,29 @@ def _add_product(total: Any, tiles: Any, at: int, real: Any, imag: Any) -> Any:
 
 
 @kernel
+def _tiled(matrices: Any) -> Any:
+    """(group of four rows, vector of subcarriers, column, row, lane). A last group has fewer."""
+    subcarriers, rows, columns = len(matrices), matrices.shape[1], matrices.shape[2] // 2
+    vectors = -(-subcarriers // PAIRS)
+    tiles, at = np.zeros(rows * vectors * columns * LANES, np.float32), 0
+    for first in range(0, rows, 4):
+        for k in range(0, subcarriers, PAIRS):
+            for column in range(columns):
+                for row in range(first, min(first + 4, rows)):
+                    for n in range(min(PAIRS, subcarriers - k)):
+                        store(tiles, at + 2 * n, load(matrices, (k + n, row, 2 * column), 2))
+                    at += LANES
+    return tiles
+
+
+@kernel
 def _multiply(tiles: Any, x: Any, product: Any) -> None:
-    """Four rows at a time, so that each input is loaded once for all four."""
+    """Up to four rows at a time, so that each input is loaded once for all of them."""
     columns, symbols, width = x.shape
     rows, y = len(product), product.view(np.float32)
     zero = splat(np.float32(0), LANES)
     for row in range(0, rows, 4):
+        count = min(4, rows - row)
         for symbol in range(symbols):
             at = row * columns * width
             for lane in range(0, width, LANES):
@@ -96,14 +109,17 @@ def _multiply(tiles: Any, x: Any, product: Any) -> None:
                     value = load(x, (column, symbol, lane), LANES)
                     real, imag = repeat_real(value, value), repeat_imag(value, value)
                     a = _add_product(a, tiles, at, real, imag)
-                    b = _add_product(b, tiles, at + LANES, real, imag)
-                    c = _add_product(c, tiles, at + 2 * LANES, real, imag)
-                    d = _add_product(d, tiles, at + 3 * LANES, real, imag)
-                    at += 4 * LANES
+                    if count > 1:
+                        b = _add_product(b, tiles, at + LANES, real, imag)
+                    if count > 2:
+                        c = _add_product(c, tiles, at + 2 * LANES, real, imag)
+                    if count > 3:
+                        d = _add_product(d, tiles, at + 3 * LANES, real, imag)
+                    at += count * LANES
                 store(y, (row, symbol, lane), plus_j_times(a[0], a[1]))
-                if row + 1 < rows:
+                if count > 1:
                     store(y, (row + 1, symbol, lane), plus_j_times(b[0], b[1]))
-                if row + 2 < rows:
+                if count > 2:
                     store(y, (row + 2, symbol, lane), plus_j_times(c[0], c[1]))
-                if row + 3 < rows:
+                if count > 3:
                     store(y, (row + 3, symbol, lane), plus_j_times(d[0], d[1]))

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from linksim.base.errors import InputError
+from linksim.compiled import kernel
+from linksim.compiled.simd import convert, load, splat, sum_lanes
 from linksim.graph import Bits, Block, Count, Measurement
+
+_STRETCH = 512
 
 
 @dataclass
@@ -30,8 +34,26 @@ class BerMeter(Block):
             raise InputError(f"it received {received.size} bits, but {sent.size} were sent")
         first, symbols = self.context.frame
         skipped = sent.size * min(max(0, self.skip_symbols - first), symbols) // symbols
-        self._errors += int(np.count_nonzero(received[skipped:] != sent[skipped:]))
+        self._errors += _differences(received, sent, skipped)
         self._bits += sent.size - skipped
+
+    @staticmethod
+    def warm_up() -> None:
+        BerMeter()([0], [0])
 
     def finish(self) -> Measurement:
         return Measurement(rates={"ber.measured": Count(self._errors, self._bits)})
+
+
+@kernel
+def _differences(received: Bits, sent: Bits, first: int) -> int:
+    """Counted in bytes, so that a vector holds as many as it can."""
+    whole, total = first + (sent.size - first) // _STRETCH * _STRETCH, 0
+    for start in range(first, whole, _STRETCH):
+        counts = splat(np.uint8(0), 32)
+        for at in range(start, start + _STRETCH, 32):
+            counts += convert(load(received, at, 32) ^ load(sent, at, 32) > 0, np.uint8)
+        total += sum_lanes(convert(counts, np.uint16))
+    for n in range(whole, sent.size):
+        total += received[np.uint64(n)] != sent[np.uint64(n)]
+    return total

@@ -20,8 +20,19 @@ class Frame(NamedTuple):
 NO_FRAME = Frame(0, 0)
 
 
-@dataclass
-class Context:
+class _Random:
+    name: str
+    seed: int
+    realization: int
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """This block's own random stream: no other block's presence changes it."""
+        return stream_of(self.seed, self.realization, self.name)
+
+
+@dataclass(slots=True)  # every block reads these in every frame
+class Context(_Random):
     name: str
     ofdm: Ofdm
     symbols: int = 0  # in the whole realization
@@ -29,8 +40,3 @@ class Context:
     realization: int = 0
     reporting: bool = True  # False if no one will ask for charts, as in a sweep
     frame: Frame = NO_FRAME
-
-    @cached_property
-    def rng(self) -> np.random.Generator:
-        """This block's own random stream: no other block's presence changes it."""
-        return stream_of(self.seed, self.realization, self.name)

@@ -48,14 +48,13 @@ class Pipeline:
         if self._threads > 1:
             self._stream_on_threads(symbols, firsts)
             return
-        values, workers = dict(self._constants), self._workers
-        pauses = len(firsts) <= _MOST_PAUSING_FRAMES
+        values, pauses = dict(self._constants), len(firsts) <= _MOST_PAUSING_FRAMES
+        stations = [(self._workers[step.name], step, spent) for step, spent in self._stations]
         for first in firsts:
             frame = Frame(first, min(frame_symbols, symbols - first))
-            for step, spent in self._stations:
+            for worker, step, spent in stations:
                 if pauses:
                     yield
-                worker = workers[step.name]
                 worker.context.frame = frame
                 worker.work(step, values)
                 for end in spent:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from operator import itemgetter
 from typing import Any, NamedTuple, cast
 
@@ -44,6 +44,9 @@ class End(NamedTuple):
         return self.name if self.port == "out" else f"{self.name}.{self.port}"
 
 
+_shared_end = lru_cache(maxsize=4096)(End)  # a dictionary finds the very same key sooner
+
+
 class Outlet(NamedTuple):
     """One output, and how to know at a glance a value that needs no closer look."""
 
@@ -53,6 +56,7 @@ class Outlet(NamedTuple):
     dtype: Any  # of a library block's array, and otherwise None
     ndim: int
     subcarrier_axis: int | None
+    per_frame: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +105,11 @@ class Step:
         return [(port, self.sources[port]) for port in inputs if port in self.sources]
 
     @cached_property
-    def arguments(self) -> Callable[[Mapping[End, Any]], tuple[Any, ...]] | None:
+    def routine(self) -> tuple[bool, Any, bool, list[tuple[Any, ...]]]:
+        """All that a `Worker` needs in each frame, for the price of one look-up."""
+        return self.releases_delay, self._arguments(), self.returns_tuple, self._outlets()
+
+    def _arguments(self) -> Callable[[Mapping[End, Any]], tuple[Any, ...]] | None:
         """Picks the inputs of `work` from all values, if they can be passed by position."""
         ports, ends = list(signature_of(self.block).work_inputs), dict(self.work_inputs)
         if not (self.is_ours and ends) or list(ends) != ports[: len(ends)]:
@@ -110,16 +118,15 @@ class Step:
 
     @cached_property
     def ends(self) -> list[End]:
-        return [End(self.name, port) for port in self.outputs]
+        return [_shared_end(self.name, port) for port in self.outputs]
 
-    @cached_property
-    def outlets(self) -> list[tuple[Any, ...]]:
+    def _outlets(self) -> list[tuple[Any, ...]]:
         """Each `Outlet` as a plain tuple, which unpacks several times as fast."""
         outlets = []
         for n, (end, port) in enumerate(zip(self.ends, self.outputs.values(), strict=True)):
             dtype = np.dtype(port.kind) if port.axes and self.is_ours else None
             axis = port.axes.index("subcarrier") if "subcarrier" in port.axes else None
-            outlets.append(tuple(Outlet(n, end, port, dtype, len(port.axes), axis)))
+            outlets.append(tuple(Outlet(n, end, port, dtype, len(port.axes), axis, port.per_frame)))
         return outlets
 
     @cached_property
@@ -148,7 +155,7 @@ class Wiring:
             raise WiringError(f"block {name!r} has no output")
         if port and port not in outputs:
             raise WiringError(f"block {name!r} has no output {port!r}; {suggestion(port, outputs)}")
-        return End(name, port or outputs[0])
+        return _shared_end(name, port or outputs[0])
 
     def end(self, reference: str) -> End | None:
         """The block behind a reference, through groups; None for a group's unconnected input."""

@@ -42,19 +42,19 @@ class Worker:
     Its loops are plain: for a small realization, this class costs as much as the blocks do.
     """
 
-    watcher: Watcher | None = None
-    seconds = 0.0
+    __slots__ = "_is_ours", "block", "context", "seconds", "watcher"
 
     def __init__(self, step: Step, context: Context) -> None:
-        original, self._is_ours, self.context = step.block, step.is_ours, context
-        self.block: Any = object.__new__(type(original)) if step.is_ours else copy.copy(original)
-        state = self.block.__dict__
-        for key, value in original.__dict__.items():
-            if isinstance(value, _CONTAINERS):
-                state[key] = value.copy()
-            elif step.is_ours:
-                state[key] = value
-        state["context"] = context
+        original, self._is_ours, self.context, self.seconds = step.block, step.is_ours, context, 0.0
+        self.watcher: Watcher | None = None
+        self.block: Any
+        if self._is_ours:  # those never change their parameters
+            self.block = object.__new__(type(original))
+            self.block.__dict__ = dict(original.__dict__, context=context)
+            return
+        self.block = copy.copy(original)
+        held = {key: x.copy() for key, x in vars(original).items() if isinstance(x, _CONTAINERS)}
+        vars(self.block).update(held, context=context)
 
     def start(self, step: Step, values: Values) -> None:
         if start := getattr(self.block, "start", None):
@@ -65,7 +65,8 @@ class Worker:
 
     def work(self, step: Step, values: Values) -> None:
         """Add the block's outputs to `values`."""
-        if step.releases_delay:
+        releases_delay, arguments, returns_tuple, outlets = step.routine
+        if releases_delay:
             values[step.ends[0]] = _frozen(self.block.release())
             return
         watcher, watch = self.watcher, None
@@ -73,18 +74,18 @@ class Worker:
             watch = watcher(self.block, _inputs(step, values))
         began = perf_counter()
         try:  # as in `call`, which would add a third to this method's cost
-            if arguments := step.arguments:
+            if arguments:
                 returned = self.block.work(*arguments(values))
             else:
                 returned = self.block.work(**_inputs(step, values))
         except Exception as error:
             self._raise_explained(error)
         self.seconds += perf_counter() - began
-        if not step.returns_tuple:
+        if not returns_tuple:
             returned = (returned,)
         elif not isinstance(returned, tuple) or len(returned) != len(step.outputs):
             raise self.refusal(f"should return its {len(step.outputs)} outputs as a NamedTuple")
-        for n, end, port, dtype, ndim, axis in step.outlets:
+        for n, end, port, dtype, ndim, axis, per_frame in outlets:
             value = returned[n]
             if (
                 type(value) is ndarray
@@ -93,7 +94,7 @@ class Worker:
                 and (axis is None or value.shape[axis] == self.context.ofdm.subcarriers)
             ):
                 # A frame's array is made anew. Any other may be one that the block keeps.
-                value = ascontiguousarray(value if step.per_frame else value.view())
+                value = ascontiguousarray(value if per_frame else value.view())
                 value.setflags(False)
             elif ndim or type(value) is not port.kind:
                 value = self._checked(value, port, _inputs(step, values))

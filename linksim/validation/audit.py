@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -105,9 +106,9 @@ def _wrong_bits(actual: Any, expected: Any) -> str | None:
 
 def _twin(block: Any, symbols: int) -> Any:
     """A copy in the same state, whose frame is shorter, and whose draws are its own."""
-    twin, context = _copied(block), _copied(block.context)
-    vars(twin)["context"], context.frame = context, Frame(context.frame.first_symbol, symbols)
-    rng = vars(context).pop("rng", None)
+    twin, rng = _copied(block), vars(block.context).get("rng")
+    context = replace(block.context, frame=Frame(block.context.frame.first_symbol, symbols))
+    vars(twin)["context"] = context
     if rng and getattr(block, "draws_in_reference", False):
         context.rng = copy.deepcopy(rng)
     return twin
