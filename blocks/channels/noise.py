@@ -50,18 +50,10 @@ class ThermalNoise(Block):
             raise InputError(f"correlation must be from 0 to 1, not {self.correlation}")
 
     def start(self) -> None:
-        self._position, self._form = 0, tuple[int, ...]()
+        self._position = 0
 
     def work(self, x: Signal) -> Signal:
-        if x.shape[::2] != self._form or not self._position:
-            self._prepare(x)
-        y = np.empty(x.shape, np.complex64)
-        _add_noise(pairs.as_floats(x.ravel()), self._keys, self._position, *self._roots, y.ravel())
-        self._position += x.size // len(x)
-        return y
-
-    def _prepare(self, x: Signal) -> None:
-        antennas, self._form = len(x), x.shape[::2]
+        antennas = len(x)
         if not self._position:
             self._keys = draw_keys(self.context.rng, antennas)
         if antennas != len(self._keys):
@@ -70,11 +62,14 @@ class ThermalNoise(Block):
         # The root of (1 − ρ)·I + ρ·11ᵀ is own·I + common·11ᵀ.
         own = math.sqrt(power_w * (1 - self.correlation))
         common = (math.sqrt(power_w * (1 + (antennas - 1) * self.correlation)) - own) / antennas
-        self._roots = own, common
+        flat = pairs.as_floats(x.reshape(antennas, -1))
+        y = _add_noise(flat, self._keys, self._position, own, common)
+        self._position += x.size // antennas
+        return y.view(np.complex64).reshape(x.shape)
 
     @staticmethod
     def warm_up() -> None:
-        ThermalNoise(0.0)([[0]])
+        _add_noise(pairs.as_floats(np.zeros((1, 1))), np.zeros(1, np.uint64), 0, 1.0, 0.0)
 
     def predict(self, x: Moments) -> Moments:
         return x.with_noise(covariance=self._covariance(x.antennas) / x.ofdm.subcarriers)
@@ -144,9 +139,9 @@ def _draw(white: Any, antenna: int, state: Any, steps: Any, words: Any) -> None:
 
 
 @kernel
-def _add_noise(flat: Any, keys: Any, position: int, own: float, common: float, out: Any) -> None:
-    antennas, width = keys.size, flat.size // keys.size
-    x, y = flat.reshape(antennas, width), out.view(np.float32).reshape(antennas, width)
+def _add_noise(x: Any, keys: Any, position: int, own: float, common: float) -> Any:
+    antennas, width = x.shape
+    y = np.empty((antennas, width), np.float32)
     white = np.empty((antennas, 2 * _TILE), np.float32)
     shared = np.zeros(2 * _TILE, np.float32)
     words, steps = np.empty((2, _TILE), np.int32), np.empty(LANES + 1, np.uint64)
@@ -164,3 +159,4 @@ def _add_noise(flat: Any, keys: Any, position: int, own: float, common: float, o
             clean, noisy = x[antenna, first:], y[antenna, first:]
             for n in range(min(2 * _TILE, width - first)):
                 noisy[n] = clean[n] + (shared[n] + np.float32(own) * white[antenna, n])
+    return y

@@ -15,8 +15,8 @@ class Standard(Protocol):
 
     def pilot_plan(self, usual: "PilotPlan") -> Block: ...
 
-    def scheduler(self, transmissions: int, delay_slots: int, iterations: int) -> Block:
-        """From each slot's `Report` to a `Grant`."""
+    def scheduler(self, transmissions: int, iterations: int) -> Block:
+        """From each slot's `Report` to a `Grant`. With one transmission, no report comes."""
 
     def scrambler(self) -> Block: ...
 

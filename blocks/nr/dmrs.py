@@ -47,9 +47,14 @@ def _points(dmrs: Dmrs, slot: int) -> Any:
     pairs, points = rising[subcarriers] // 2, np.empty(layers.size, np.complex64)
     for symbol in np.unique(symbols).tolist():
         seed = 2**17 * (SLOT_SYMBOLS * slot + symbol + 1) * (2 * dmrs.code + 1) + 2 * dmrs.code
-        signs = 1.0 - 2 * gold_sequence(seed % 2**31, int(dmrs.grid.used.sum()))
-        points[symbols == symbol] = signs.view(complex)[pairs[symbols == symbol]] / np.sqrt(2)
+        sequence = _sequence(seed % 2**31, int(dmrs.grid.used.sum()))
+        points[symbols == symbol] = sequence[pairs[symbols == symbol]]
     return np.where(layers & pairs & 1, -points, points)
+
+
+@lru_cache(maxsize=320)  # the symbols with pilots in the longest frame
+def _sequence(seed: int, bits: int) -> Any:
+    return (1.0 - 2 * gold_sequence(seed, bits)).view(complex) / np.sqrt(2)
 
 
 @dataclass

@@ -14,7 +14,7 @@ from blocks.nr.dmrs import Dmrs, DmrsPlan, dmrs_grid
 from blocks.nr.mapping import PuschLayout, SlotDescrambler, SlotScrambler
 from blocks.nr.settings import Nr
 from blocks.nr.sizes import MCS, block_size
-from blocks.slots.grants import Grant, Report, SlotLayout
+from blocks.slots.grants import Grant, Report, SlotLayout, SlotReport
 from blocks.slots.grid import ResourceGrid
 from blocks.slots.mother_code import VERSION_ORDER, MotherCode
 from blocks.slots.pilots import PilotPlan
@@ -23,6 +23,8 @@ from linksim.base.errors import InputError
 from linksim.base.problems import describe
 from linksim.graph import Block, Grid, Measurement
 from linksim.graph.ofdm import Ofdm
+
+_NOTHING_DECODED = SlotReport(None)
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,8 @@ class Pusch:
         plan = DmrsPlan(**vars(usual), frame_slots=10 * self.settings.spacing_khz // 15)
         return replace(plan, code=self.settings.cell_id)
 
-    def scheduler(self, transmissions: int, delay_slots: int, iterations: int) -> "FixedScheduler":
-        return FixedScheduler(self._layout, self._code(iterations), transmissions, delay_slots)
+    def scheduler(self, transmissions: int, iterations: int) -> "FixedScheduler":
+        return FixedScheduler(self._layout, self._code(iterations), transmissions)
 
     def scrambler(self) -> SlotScrambler:
         return SlotScrambler(self.settings.rnti * 2**15 + self.settings.cell_id)
@@ -78,20 +80,21 @@ class FixedScheduler(Block):
 
     layout: of the slot's bits.
     code: of each block.
-    transmissions: the most that a block gets.
-    delay_slots: until a slot's report can be used.
+    transmissions: the most that a block gets. With only one, it needs no `report`.
     """
 
     layout: SlotLayout = field(repr=False)
     code: MotherCode = field(repr=False)
     transmissions: int = 1
-    delay_slots: int = 1
 
     def start(self) -> None:
-        self._processes = Processes(self.transmissions, self.delay_slots)
+        self._processes = Processes(self.transmissions)
 
     def work(self, report: Report | None = None) -> Grant:
-        self._processes.hear(report)
+        if self.transmissions == 1 and self.context.frame.first_symbol:
+            report = _NOTHING_DECODED
+        if report:
+            self._processes.hear(report)
         return self._processes.grant(self.layout, lambda room: [self.code] * bool(room))
 
     def finish(self) -> Measurement:

@@ -34,7 +34,8 @@ class BerMeter(Block):
             raise InputError(f"it received {received.size} bits, but {sent.size} were sent")
         first, symbols = self.context.frame
         skipped = sent.size * min(max(0, self.skip_symbols - first), symbols) // symbols
-        self._errors += _differences(received, sent, skipped)
+        both = np.ascontiguousarray(received, np.uint8), np.ascontiguousarray(sent, np.uint8)
+        self._errors += _differences(*both, skipped)
         self._bits += sent.size - skipped
 
     @staticmethod

@@ -8,27 +8,22 @@ from blocks.slots.mother_code import MotherCode
 
 
 class Processes:
-    def __init__(self, transmissions: int, delay_slots: int) -> None:
-        self._transmissions, self._delay_slots, self._blocks = transmissions, delay_slots, 0
-        self._sent, self._reports = deque[SlotGrant](), deque[SlotReport]()
+    def __init__(self, transmissions: int) -> None:
+        self._transmissions, self._blocks = transmissions, 0
+        self._sent = deque[SlotGrant]()
         self._waiting: list[Sending] = []
         self._closed: tuple[int, ...] = ()
 
-    def hear(self, report: SlotReport | None) -> tuple[SlotGrant, SlotReport] | None:
-        """Take the last slot's report, and act on the one whose delay is over, if there is one."""
-        if report:
-            self._reports.append(report)
-        if len(self._reports) < self._delay_slots:
-            return None
-        grant, due = self._sent.popleft(), self._reports.popleft()
-        closed = []
+    def hear(self, report: SlotReport) -> SlotGrant:
+        """It is on the oldest slot that has had none. Gives that slot's grant."""
+        grant, closed = self._sent.popleft(), []
         for block in grant.blocks:
-            if block.number in due.decoded or block.attempt + 1 >= self._transmissions:
+            if block.number in report.decoded or block.attempt + 1 >= self._transmissions:
                 closed.append(block.number)
             else:
                 self._waiting.append(block._replace(attempt=block.attempt + 1))
         self._closed = tuple(closed)
-        return grant, due
+        return grant
 
     def grant(self, layout: SlotLayout, fill: Callable[[int], Iterable[MotherCode]]) -> SlotGrant:
         """Lost blocks go first. `fill` gives the codes of new ones, for the bits that are left."""

@@ -3,7 +3,7 @@
 from collections import deque
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from blocks.slots.mother_code import MotherCode, block_sizes, mother_code
 from blocks.slots.outer_loop import OuterLoop
 from blocks.slots.processes import Processes
 from linksim.base.units import Floats, from_db
-from linksim.graph import Block, Measurement, Sinr
+from linksim.graph import Block, Delay, Measurement, Sinr
 
 
 @dataclass
@@ -69,6 +69,25 @@ class Reporter(Block):
         return SlotReport(mean, frozenset(decoded.bits))
 
 
+@dataclass
+class Feedback(Delay):
+    """Bring each slot's report to its sender. Until the first arrives, it gives nothing.
+
+    delay_slots: until a slot's report can be used.
+    """
+
+    delay_slots: int = 1
+
+    def start(self) -> None:
+        self._reports = deque([self.initial] * self.delay_slots)
+
+    def work(self, x: Any) -> Any:
+        self._reports.append(x)
+
+    def release(self) -> Any:
+        return self._reports.popleft()
+
+
 class _Sent(NamedTuple):
     planned: Floats  # the SINR, before any margin
     plan: int
@@ -78,25 +97,23 @@ class _Sent(NamedTuple):
 class Scheduler(Block):
     """Choose each slot's constellations and code rate (MCS), and fill it with transport blocks.
 
-    Those that were lost go first. `report` is of the slot before. The first slots of each plan go
-    by the `expected` SINR.
+    Those that were lost go first. Each slot has its `report` in turn. The first slots of each plan
+    go by the `expected` SINR.
 
     adaptation: the code, the target and whatever is fixed.
     transmissions: the most that a block gets.
-    delay_slots: until a slot's report can be used.
     outer_loop: whether to move the margin, so as to hold the target.
     """
 
     adaptation: LinkAdaptation
     transmissions: int = 1
-    delay_slots: int = 1
     outer_loop: bool = True
 
     def start(self, expected: Sinr, grid: ResourceGrid) -> None:
         self._grid, self._plan = grid, 0
         self._expected = self._sinr = expected * grid.has_data[:, None]
         self._loop = OuterLoop(self.adaptation.target_block_error_rate)
-        self._processes = Processes(self.transmissions, self.delay_slots)
+        self._processes = Processes(self.transmissions)
         self._sent = deque[_Sent]()
         self._layout = SlotLayout(grid, np.zeros(expected.shape, np.uint8))
         self._chosen: tuple[Floats, float, Format] | None = None
@@ -111,8 +128,8 @@ class Scheduler(Block):
         self._sinr, self._plan = self._expected * kept, self._plan + 1
 
     def work(self, report: Report | None = None) -> Grant:
-        if due := self._processes.hear(report):
-            self._learn(self._sent.popleft(), *due)
+        if report:
+            self._learn(self._sent.popleft(), self._processes.hear(report), report)
         margin_db = self.adaptation.margin_db + self._loop.margin_db * self.outer_loop
         format = self._format(margin_db)
         if not np.array_equal(format.bits, self._layout.loading):

@@ -43,7 +43,7 @@ class Synthesis:
 
         self._courses: NDArray[np.float32] | None = None
         parts = [(each.window.symbols.start, each.at_symbols.copy()) for each in filters]
-        to_middle = np.ones(1)
+        to_middle: Complexes = np.ones(1, complex)
         if symbols <= _SHORT_SLOT:
             least = variance[..., layout.ofdm.used].mean(axis=2).min() / model.profile.total
             powers, courses = _courses(symbols, model.doppler)

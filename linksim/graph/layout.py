@@ -11,6 +11,8 @@ from linksim.graph.pipeline import Station, stations_of
 from linksim.graph.updates import updated
 from linksim.graph.wiring import Step, Wiring
 
+_MOST_FRAMES_TOGETHER = 8
+
 
 def joined(steps: list[Step]) -> dict[str, Step]:
     """By name. A Delay's two steps become one, with both its source and its output."""
@@ -76,6 +78,12 @@ class Layout:
     def keeps_to_itself(self) -> bool:
         """Whether no realization can touch another. A user's block may share state among them."""
         return all(step.is_ours and not step.block.writes for step in self.steps)
+
+    @cached_property
+    def most_frames_together(self) -> int:
+        """By how many one block may be ahead of another: no more than any loop lasts."""
+        delays = (getattr(s.block, "delay_slots", 1) for s in self.steps if s.releases_delay)
+        return min([_MOST_FRAMES_TOGETHER, *delays]) if self.keeps_to_itself else 1
 
     @cached_property
     def updated(self) -> list[Step]:

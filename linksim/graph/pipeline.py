@@ -24,6 +24,8 @@ class Pipeline:
 
     Each block has a turnstile that admits frames in order and one at a time. So a block needs no
     locks of its own, and the result is the same on any number of threads.
+
+    On one thread, a few frames may pass each block `together`, while its code is in the cache.
     """
 
     def __init__(
@@ -33,7 +35,9 @@ class Pipeline:
         constants: Values,
         threads: int,
         progress: Callable[[float], None] | None = None,  # told the share that has passed
+        together: int = 1,
     ) -> None:
+        self._together = together
         self._constants, self._threads, self._progress = constants, threads, progress
         self._stations, self._workers = stations, workers
 
@@ -48,19 +52,32 @@ class Pipeline:
         if self._threads > 1:
             self._stream_on_threads(symbols, firsts)
             return
-        values, pauses = dict(self._constants), len(firsts) <= _MOST_PAUSING_FRAMES
         stations = [(self._workers[step.name], step, spent) for step, spent in self._stations]
-        for first in firsts:
-            frame = Frame(first, min(frame_symbols, symbols - first))
+        done, pauses = 0, len(firsts) <= _MOST_PAUSING_FRAMES
+        tables = [dict(self._constants) for _ in firsts[: self._together]]
+        while done < len(firsts):
+            group = [
+                (Frame(first, min(frame_symbols, symbols - first)), values)
+                for first, values in zip(self._next_group(firsts[done:]), tables, strict=False)
+            ]
             for worker, step, spent in stations:
                 if pauses:
                     yield
-                worker.context.frame = frame
-                worker.work(step, values)
-                for end in spent:
-                    del values[end]  # the next block then writes to memory that is still cached
+                for worker.context.frame, values in group:
+                    worker.work(step, values)
+                    for end in spent:
+                        del values[end]  # so the next block writes to memory that is still cached
+            done += len(group)
             if self._progress:
-                self._progress(min(1.0, (first + frame_symbols) / symbols))
+                self._progress(min(1.0, (firsts[done - 1] + frame_symbols) / symbols))
+
+    def _next_group(self, firsts: range) -> range:
+        """A frame that is watched ends its group: a watcher may ask the blocks before its own."""
+        if self._together == 1:
+            return firsts[:1]
+        watchers = (worker.watcher for worker in self._workers.values())
+        watched = min((each.next_symbol for each in watchers if each), default=firsts.stop)
+        return firsts[: min(self._together, max((watched - firsts.start) // firsts.step, 0) + 1)]
 
     def _stream_on_threads(self, symbols: int, firsts: range) -> None:
         self._errors: list[BaseException] = []

@@ -84,7 +84,7 @@ class Run:
         """It pauses between any two blocks."""
         symbols, layout = self.symbols, self.layout
         if layout.about.slot_symbols:
-            threads = 1  # each slot waits for the feedback on the one before
+            threads = 1  # slots wait for feedback, and their watchers ask other blocks
         elif frame_symbols is not None:
             self.frame_symbols = frame_symbols
         if symbols < 0 or self.frame_symbols < 1 or threads < 1:
@@ -103,7 +103,8 @@ class Run:
                 means = MeanReports()
                 yield from self._stream_with_updates(agenda.framed, progress, means)
             else:
-                pipeline = Pipeline(agenda.stations, self._workers, self._values, threads, progress)
+                parts = agenda.stations, self._workers, self._values
+                pipeline = Pipeline(*parts, threads, progress, self._frames_together)
                 yield from pipeline.streaming(symbols, self.frame_symbols)
             for step in agenda.framed:
                 self._workers[step.name].watcher = None  # it may hold this run, in a cycle
@@ -118,6 +119,14 @@ class Run:
                 scope = layout.about.scopes.get(name, "")
                 self.keys[name] = self.measurement.absorb(name, report, scope)
                 yield
+
+    @property
+    def _frames_together(self) -> int:
+        """Slots may be far shorter than a frame should be."""
+        if not self.layout.about.slot_symbols:
+            return 1
+        fitting = 2 * FRAME_SAMPLES // (self.ofdm.subcarriers * self.frame_symbols)
+        return max(1, min(fitting, self.layout.most_frames_together))
 
     def _stream_with_updates(
         self, framed: list[Step], progress: Callable[[float], None] | None, means: MeanReports
@@ -134,7 +143,9 @@ class Run:
                 self._recalls[end] = worker.block
         first_plan = dict(self._values), dict(self._workers), dict(self._entries), self._stages
         period = layout.about.update_slots * self.frame_symbols
-        pipeline = Pipeline(stations_of(steps), workers, self._values, 1, progress)
+        pipeline = Pipeline(
+            stations_of(steps), workers, self._values, 1, progress, self._frames_together
+        )
         for first in range(0, self.symbols, period):
             if first:
                 self._update(first)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from operator import itemgetter
+from types import MethodType
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -111,10 +112,13 @@ class Step:
 
     def _arguments(self) -> Callable[[Mapping[End, Any]], tuple[Any, ...]] | None:
         """Picks the inputs of `work` from all values, if they can be passed by position."""
-        ports, ends = list(signature_of(self.block).work_inputs), dict(self.work_inputs)
-        if not (self.is_ours and ends) or list(ends) != ports[: len(ends)]:
+        ports, ends = [port for port, _ in self.work_inputs], [end for _, end in self.work_inputs]
+        work = cast(Any, self.block).work  # as it is called, with any decorator
+        if not (ends and isinstance(work, MethodType) and hasattr(work, "__code__")):
             return None
-        return itemgetter(*ends.values()) if len(ends) > 1 else partial(_only, *ends.values())
+        if list(work.__code__.co_varnames[1 : work.__code__.co_argcount][: len(ends)]) != ports:
+            return None
+        return itemgetter(*ends) if len(ends) > 1 else partial(_only, ends[0])
 
     @cached_property
     def ends(self) -> list[End]:

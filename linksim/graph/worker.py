@@ -95,7 +95,7 @@ class Worker:
             ):
                 # A frame's array is made anew. Any other may be one that the block keeps.
                 value = ascontiguousarray(value if per_frame else value.view())
-                value.setflags(False)
+                value.setflags(False)  # type: ignore[call-arg]
             elif ndim or type(value) is not port.kind:
                 value = self._checked(value, port, _inputs(step, values))
             values[end] = value

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from blocks.coding.crc import POLYNOMIALS, Crc
+from blocks.coding.crc import POLYNOMIALS, Crc, passes, random_word
+from blocks.coding.ldpc.code import LdpcCode
+from blocks.coding.transport import Transport
 from blocks.coding.weaving import unweave, weave
-from blocks.coding.words import as_bits
+from blocks.coding.words import as_bits, random_bits
+from blocks.sinks import BerMeter
 from linksim.base.errors import InputError
 
 
@@ -44,3 +47,36 @@ def test_any_byte_that_is_no_bit_is_refused(place, value):
     bits[place] = value
     with pytest.raises(InputError, match="0 or 1"):
         as_bits(bits)
+
+
+@pytest.mark.parametrize("length", [1, 63, 64, 65, 1000])
+def test_a_random_word_is_random_bits_with_their_crc(length):
+    crc, rngs = Crc("24A"), [np.random.default_rng(length) for _ in range(2)]
+    word = random_word(crc, rngs[0], length)
+    assert_array_equal(word, crc.attach(random_bits(rngs[1], 1, length)))
+    assert passes(crc, word) and not passes(crc, word ^ (np.arange(word.size) == length).view("B"))
+
+
+class OwnCode(LdpcCode):
+    """A transport block goes through it block by block, in plain NumPy."""
+
+
+@pytest.mark.parametrize("payload_bits", [100, 8425, 8426, 17001, 30002])
+@pytest.mark.parametrize("leading", [(), (2, 3)])
+def test_the_kernels_segment_as_numpy_does(payload_bits, leading):
+    fast, rng = Transport.ldpc(payload_bits, 0.7, 6, 4), np.random.default_rng(payload_bits)
+    slow = Transport(payload_bits, [OwnCode(**vars(code)) for code in fast.codes])
+    assert fast._runs and not slow._runs
+    sent = fast.encode(payloads := rng.integers(2, size=(*leading, payload_bits)))
+    assert_array_equal(sent, slow.encode(payloads))
+    llrs = 4.0 * sent - 2 + 1.2 * rng.normal(size=sent.shape)
+    assert_array_equal(fast.decode_checked(llrs), slow.decode_checked(llrs))
+
+
+@pytest.mark.parametrize("size", [1, 511, 512, 1400, 200_000])
+@pytest.mark.parametrize("share", [0.1, 1])
+def test_wrong_bits_are_counted(size, share):
+    rng = np.random.default_rng(size)
+    sent, wrong = rng.integers(0, 2, 4 * size, np.uint8), rng.random(4 * size) < share
+    found = BerMeter(skip_symbols=1)(sent ^ wrong, sent, symbols=4).rates["ber.measured"]
+    assert found == (wrong[size:].sum(), 3 * size)

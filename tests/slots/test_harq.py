@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from support import small_link
 
-from linksim import Block, Grid, Matrices
+from linksim import Block, Grid, Link, Matrices, load_scenario
+from linksim.graph.layout import Layout
+from linksim.graph.pipeline import Pipeline
 
 SISO = {"link": "direct", "antennas": {"source": 1, "destination": 1}, "run.mode": "frequency"}
 AWGN = SISO | {"source_destination.profile": "awgn", "run.symbols": 14 * 40}
@@ -87,3 +89,37 @@ def test_what_is_fed_back_is_as_old_as_its_delay():
     # The last symbol of slot 2, at its middle.
     true = np.fft.fft(channel.taps.at([(41 * 80 + 16 + 31.5) / 1e6])[0], 64, axis=0)
     assert abs(seen[1] - true).max() < 1e-3 * abs(true).max() < abs(seen[0] - true).max()
+
+
+NR = {"link": "nr_uplink", "nr.resource_blocks": 4, "source_destination.snr_db": 5}
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        NR | {"harq.transmissions": 1, "run.mode": "frequency"},
+        NR,
+        MOVING | {"ofdm.subcarriers": 64, "pilots.symbol_period": 7, "estimation.method": "ls"},
+        MOVING
+        | {"ofdm.subcarriers": 64, "coding.scheme": "ldpc", "harq.transmissions": 3}
+        | {"feedback": {"delay_slots": 3, "period_slots": 7}},
+    ],
+    ids=["no feedback", "harq", "uncoded", "adapted"],
+)
+def test_slots_that_pass_together_give_what_they_give_one_by_one(settings, monkeypatch):
+    sizes, next_group = [], Pipeline._next_group
+
+    def counted(pipeline, firsts):
+        sizes.append(len(group := next_group(pipeline, firsts)))
+        return group
+
+    def realized():
+        link = Link(load_scenario(settings=settings | {"run.symbols": 14 * 100}))
+        found = link.realize(3, reporting=False)
+        return found.measurement.values, found.measurement.rates, found.verdict
+
+    monkeypatch.setattr(Pipeline, "_next_group", counted)
+    together = realized()
+    assert max(sizes) >= 3
+    monkeypatch.setattr(Layout, "most_frames_together", 1)
+    assert realized() == together

@@ -5,6 +5,8 @@ import pytest
 from detection_cases import gaussian
 from numpy.testing import assert_allclose, assert_array_equal
 
+from blocks.detection import plain
+from blocks.modem import Demapper, Mapper
 from blocks.nr.dmrs import dmrs_grid
 from blocks.nr.mapping import PuschLayout
 from blocks.slots.element_sums import accumulate
@@ -49,3 +51,30 @@ def test_bits_and_llrs_go_by_the_layouts_places(kind):
         layout.spread(bits[1:])
     with pytest.raises(InputError, match="values arrived"):
         layout.gathered(llrs[1:])
+
+
+@pytest.mark.parametrize("layers", [1, 2, 3])
+@pytest.mark.parametrize("width", [2, 4, 6, 8])
+@pytest.mark.parametrize("sinr_rows", [1, 14])
+def test_nrs_modem_is_the_plain_one_in_the_layouts_order(layers, width, sinr_rows):
+    ofdm, rng = Ofdm(subcarriers=64, guard_subcarriers=(14, 13)), np.random.default_rng(width)
+    loading = np.outer(ofdm.used, [width] * layers).astype(np.uint8)
+    layout = PuschLayout(dmrs_grid(ofdm, layers, 1), loading)
+    bits, data = rng.integers(0, 2, layout.places.size, np.uint8), layout.grid.data
+    x = layout.modem.map(bits)
+    assert_allclose(x[:, data], Mapper()(layout.spread(bits), loading)[:, data], atol=1e-6)
+    assert_allclose(abs(x[:, ~data]), 1, atol=1e-6)
+
+    y = x + gaussian(rng, *x.shape).astype("F") / 4
+    decided = layout.gathered(Demapper()(y, loading), are_bits=True)
+    assert_array_equal(layout.modem.decide(y), decided)
+    sinr = rng.exponential(8, (layers, sinr_rows, 64)).astype("f")
+    llrs = layout.gathered(plain.demap(y, sinr, layout.widths))
+    assert_allclose(layout.modem.demap(y, sinr), llrs.clip(-64, 64), atol=2e-3)
+    for wrong in (
+        lambda m: m.map(bits[1:]),
+        lambda m: m.decide(y[:, 1:]),
+        lambda m: m.demap(y, sinr[..., 1:]),
+    ):
+        with pytest.raises(InputError, match="arrive"):
+            wrong(layout.modem)

@@ -11,8 +11,7 @@ from blocks.network.site import Site
 from blocks.network.slotted.receivers import SlotReceiver
 from blocks.slots.harq import BlockSource, HarqDecoder, HarqEncoder, HarqMeter
 from blocks.slots.modem import SlotBits
-from blocks.slots.scheduler import FixedGrant, Reporter, Scheduler
-from linksim.graph import Delay
+from blocks.slots.scheduler import Feedback, FixedGrant, Reporter, Scheduler
 
 
 @dataclass
@@ -67,10 +66,13 @@ class HarqSlots(UncodedSlots):
 
     def add_scheduler(self, last: SlotReceiver) -> None:
         coding, scenario = self.flow.coding, self.site.scenario
-        report = self.draft.add("feedback", Delay(), self._report)
-        harq = scenario.harq.transmissions, scenario.feedback.delay_slots
+        transmissions, feedback = scenario.harq.transmissions, None
+        if self._has_feedback:
+            delay = Feedback(delay_slots=scenario.feedback.delay_slots)
+            feedback = self.draft.add("feedback", delay, self._report)
         if standard := self.site.standard:
-            self.draft.add("scheduler", standard.scheduler(*harq, coding.iterations), report)
+            scheduler = standard.scheduler(transmissions, coding.iterations)
+            self.draft.add("scheduler", scheduler, report=feedback)
             return
         adaptation = LinkAdaptation(
             coding.scheme,
@@ -81,9 +83,9 @@ class HarqSlots(UncodedSlots):
             coding.payload_bits,
             iterations=coding.iterations,
         )
-        scheduler = Scheduler(adaptation, *harq, scenario.feedback.outer_loop)
+        scheduler = Scheduler(adaptation, transmissions, scenario.feedback.outer_loop)
         expected, grid = last.overall.expected, self.site.grid
-        self.draft.add("scheduler", scheduler, report, expected=expected, grid=grid)
+        self.draft.add("scheduler", scheduler, report=feedback, expected=expected, grid=grid)
 
     def add_relay(self, sent: Transmission, receiver: SlotReceiver) -> None:
         self._add_encoder(sent, self._add_decoder(receiver, receiver.add_llrs(self.grant)))
@@ -93,9 +95,14 @@ class HarqSlots(UncodedSlots):
         inputs = self._add_decoder(last, llrs), self.draft.name("bits"), self.grant
         meter = HarqMeter(site.scenario.harq.transmissions)
         last.draft.add("goodput_meter", meter, *inputs, airtime=site.airtime)
-        if not self._report.is_set:
+        if self._has_feedback and not self._report.is_set:
             self._report.set(self._add_reporter(last))
         return last.add_decisions(self.grant, llrs), last.sent.bits
+
+    @property
+    def _has_feedback(self) -> bool:
+        """A standard fixes the format, so only HARQ needs it."""
+        return not self.site.standard or self.site.scenario.harq.transmissions > 1
 
     def _add_reporter(self, receiver: SlotReceiver) -> str:
         draft, before = receiver.draft, receiver.before
