@@ -11,6 +11,7 @@ from linksim.compiled import kernel, simd
 from linksim.compiled.pairs import as_floats
 from linksim.compiled.simd import LANES, load
 from linksim.graph import Block, Moments, Signal
+from linksim.graph.bundle import on_stacks
 
 __all__ = ["Add", "Gain", "mean_power_w"]
 
@@ -39,6 +40,8 @@ class Add(Block):
     def reference(self, x: Signal, other: Signal | None = None) -> Any:
         return x if other is None else np.add(x, other)
 
+    _bundled = on_stacks
+
 
 @dataclass
 class Gain(Block):
@@ -62,6 +65,8 @@ class Gain(Block):
 
     def reference(self, x: Signal) -> Any:
         return x * np.sqrt(from_db(self.gain_db))
+
+    _bundled = on_stacks
 
 
 def mean_power_w(x: Signal) -> float:

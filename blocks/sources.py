@@ -8,6 +8,8 @@ import numpy as np
 from linksim.compiled import kernel, simd
 from linksim.compiled.random import draw_keys, scramble, state_at
 from linksim.graph import Bits, Block, Loading, Sinr, Taps
+from linksim.graph.bundle import Draws
+from linksim.graph.many import Many
 
 __all__ = ["FixedSinr", "FixedTaps", "RandomBits"]
 
@@ -31,6 +33,11 @@ class RandomBits(Block):
         first, count = (symbols * self._bits_per_symbol for symbols in self.context.frame)
         word, skipped = divmod(first, 64)
         return _random_bits(self._key, word, (skipped + count + 63) // 64)[skipped:][:count]
+
+    def _bundled(self, draws: Draws, loading: Many) -> Any:
+        counts = loading.stacked.reshape(draws.count, -1).sum(axis=1, dtype=np.int64)
+        sizes, keys = (self.context.symbols * counts).tolist(), draws.keys(self.context, 1)[:, 0]
+        return [_random_bits(k, 0, (n + 63) // 64)[:n] for k, n in zip(keys, sizes, strict=True)]
 
 
 @dataclass

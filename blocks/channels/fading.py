@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -54,6 +55,10 @@ class Model(ABC):
     def draw(self, rng: np.random.Generator) -> Complexes:
         """One channel, (tap, rx, tx)."""
         return np.add(*self.parts(rng))
+
+    def draw_each(self, rngs: Sequence[np.random.Generator]) -> Complexes:
+        """One from each stream, (draw, tap, rx, tx)."""
+        return np.array([self.draw(rng) for rng in rngs])
 
 
 class Fading(Model):
@@ -114,6 +119,14 @@ class Fading(Model):
             sight = self._receive @ (sight * phases) @ self._transmit
         return sight, scattered
 
+    def draw_each(self, rngs: Sequence[np.random.Generator]) -> Complexes:
+        if self._is_random:
+            return super().draw_each(rngs)
+        white = np.empty((len(rngs), len(self._amplitudes), 2 * self.line_of_sight[0].size))
+        for rng, own in zip(rngs, white, strict=True):
+            rng.standard_normal(out=own)
+        return self.line_of_sight + self._correlated(self._delayed(white.view(np.complex128)))
+
     def scatter(self, rng: np.random.Generator, count: int) -> Complexes:
         """Independent draws of the Rayleigh part, (count, tap, rx, tx)."""
         return self._correlated(self._delayed(self._white(rng, count)))
@@ -150,7 +163,7 @@ class Fading(Model):
     def _correlated(self, taps: Complexes) -> Complexes:
         if self._both_ends is None:
             return self._receive @ taps @ self._transmit
-        return taps.reshape(-1, len(self._both_ends)).dot(self._both_ends).reshape(taps.shape)
+        return (taps.reshape(*taps.shape[:-2], -1) @ self._both_ends).reshape(taps.shape)
 
 
 class ErgodicFading(Fading):

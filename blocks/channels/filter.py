@@ -8,11 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from blocks.channels.convolution import DirectSum, OverlapSave
 from blocks.channels.short_pieces import ShortPieces
-from blocks.mimo.matrices import MatrixBlock, multiplied
-from blocks.mimo.modes import frequency_response
+from blocks.mimo.matrices import MatrixBlock, multiplied, multiplied_each
+from blocks.mimo.modes import frequency_response, stacked_responses
 from blocks.ofdm.interference import convolved, response_of
 from linksim.base.errors import InputError
 from linksim.graph import Block, Grid, Measurement, Moments, Samples, Taps
+from linksim.graph.bundle import Draws
+from linksim.graph.many import Many
 from linksim.graph.ofdm import Ofdm
 
 # Measured: beyond these, FFTs are faster.
@@ -119,3 +121,9 @@ class FrequencyChannel(MatrixBlock):
 
     def finish(self) -> Measurement | None:
         return Measurement(notes=self._notes) if self._notes else None
+
+    def _bundled(self, draws: Draws, x: Many, taps: Many) -> Any:
+        ofdm = self.context.ofdm
+        if taps.rows.shape[1] > ofdm.cyclic_prefix + 1:  # each may have a note to make
+            return NotImplemented
+        return multiplied_each(stacked_responses(draws, taps, ofdm.subcarriers), x)

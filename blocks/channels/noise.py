@@ -12,6 +12,8 @@ from linksim.compiled.pairs import PAIRS
 from linksim.compiled.random import draw_keys, scramble, state_at
 from linksim.compiled.simd import LANES, convert, load, reinterpret, store
 from linksim.graph import Block, Moments, Signal
+from linksim.graph.bundle import Draws
+from linksim.graph.many import Many
 
 _TILE = 8 * LANES
 _ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
@@ -58,18 +60,30 @@ class ThermalNoise(Block):
             self._keys = draw_keys(self.context.rng, antennas)
         if antennas != len(self._keys):
             raise InputError(f"{len(self._keys)} antennas became {antennas} during the run")
-        power_w = self.density_w_hz * self.context.ofdm.bandwidth_hz / math.prod(x.shape[2:])
-        # The root of (1 − ρ)·I + ρ·11ᵀ is own·I + common·11ᵀ.
-        own = math.sqrt(power_w * (1 - self.correlation))
-        common = (math.sqrt(power_w * (1 + (antennas - 1) * self.correlation)) - own) / antennas
         flat = pairs.as_floats(x.reshape(antennas, -1))
-        y = _add_noise(flat, self._keys, self._position, own, common)
+        y = np.empty(flat.shape, np.float32)
+        _add_noise(flat, self._keys, self._position, *self._roots(x.shape), y)
         self._position += x.size // antennas
         return y.view(np.complex64).reshape(x.shape)
 
+    def _bundled(self, draws: Draws, x: Many) -> Any:
+        shape = x.rows.shape[1:]
+        clean = pairs.as_floats(x.rows.reshape(draws.count, shape[0], -1))
+        noisy, (own, common) = np.empty(clean.shape, np.float32), self._roots(shape)
+        for flat, keys, y in zip(clean, draws.keys(self.context, shape[0]), noisy, strict=True):
+            _add_noise(flat, keys, 0, own, common, y)
+        return noisy.view(np.complex64).reshape(x.stacked.shape)
+
+    def _roots(self, shape: tuple[int, ...]) -> tuple[float, float]:
+        """The root of the covariance is own·I + common·11ᵀ."""
+        antennas = shape[0]
+        power_w = self.density_w_hz * self.context.ofdm.bandwidth_hz / math.prod(shape[2:])
+        own = math.sqrt(power_w * (1 - self.correlation))
+        return own, (math.sqrt(power_w * (1 + (antennas - 1) * self.correlation)) - own) / antennas
+
     @staticmethod
     def warm_up() -> None:
-        _add_noise(pairs.as_floats(np.zeros((1, 1))), np.zeros(1, np.uint64), 0, 1.0, 0.0)
+        ThermalNoise(0.0)([[0]])
 
     def predict(self, x: Moments) -> Moments:
         return x.with_noise(covariance=self._covariance(x.antennas) / x.ofdm.subcarriers)
@@ -139,9 +153,8 @@ def _draw(white: Any, antenna: int, state: Any, steps: Any, words: Any) -> None:
 
 
 @kernel
-def _add_noise(x: Any, keys: Any, position: int, own: float, common: float) -> Any:
+def _add_noise(x: Any, keys: Any, position: int, own: float, common: float, y: Any) -> None:
     antennas, width = x.shape
-    y = np.empty((antennas, width), np.float32)
     white = np.empty((antennas, 2 * _TILE), np.float32)
     shared = np.zeros(2 * _TILE, np.float32)
     words, steps = np.empty((2, _TILE), np.int32), np.empty(LANES + 1, np.uint64)
@@ -159,4 +172,3 @@ def _add_noise(x: Any, keys: Any, position: int, own: float, common: float) -> A
             clean, noisy = x[antenna, first:], y[antenna, first:]
             for n in range(min(2 * _TILE, width - first)):
                 noisy[n] = clean[n] + (shared[n] + np.float32(own) * white[antenna, n])
-    return y

@@ -19,6 +19,7 @@ from linksim.base.lazy import on_first_use
 from linksim.base.remembering import by_identity
 from linksim.base.units import Complexes, from_db
 from linksim.graph import Block, Measurement, Taps
+from linksim.graph.bundle import Draws
 from linksim.graph.ofdm import Ofdm
 from linksim.scenario.channel import ARRAY_KEYS, Hop, correlation_matrix
 
@@ -59,6 +60,13 @@ class RandomTaps(Block):
         context = self.context
         notes = [] if context.symbols else short_prefix_notes(self._taps, context.ofdm)
         return Measurement(notes=notes) if notes else None
+
+    def _bundled(self, draws: Draws) -> Any:
+        model = fading_of(
+            self.hop, self.context.ofdm, self.receive_antennas, self.transmit_antennas
+        )
+        taps = model.draw_each(draws.streams(self.context))
+        return taps.reshape(-1, *taps.shape[2:])
 
 
 @by_identity(8)

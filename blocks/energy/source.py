@@ -10,14 +10,16 @@ from blocks.mimo import Modes
 from blocks.ofdm.interference import UNBROKEN
 from linksim.base.units import Complexes
 from linksim.graph import Block, Grid, Moments, Samples
+from linksim.graph.bundle import Draws
+from linksim.graph.many import Many
 from linksim.power import Allocation
 
 
-def _tones(modes: Modes, allocation: Allocation) -> Complexes:
+def _tones(modes: Modes, allocation: Allocation, draws: int = 1) -> Complexes:
     """Amplitudes (antenna, subcarrier). Quadratic (Newman) phases keep the peak power low."""
-    return np.einsum("kas,ks->ak", modes.right, np.sqrt(allocation.p_eh)) * _phases(
-        len(modes.right)
-    )
+    amplitudes = np.einsum("kas,ks->ak", modes.right, np.sqrt(allocation.p_eh), order="C")
+    by_draw = amplitudes.reshape(len(amplitudes), draws, -1)
+    return (by_draw * _phases(by_draw.shape[2])).reshape(amplitudes.shape)
 
 
 @lru_cache(maxsize=4)
@@ -94,3 +96,8 @@ class EnergyGrid(_Tones):
 
     def reference(self) -> Any:
         return self._amplitudes[:, None] * np.ones((self.context.frame.symbols, 1))
+
+    def _bundled(self, draws: Draws, modes: Many, allocation: Many) -> Any:
+        tones = _tones(modes.stacked, allocation.stacked, draws.count).astype(np.complex64)
+        by_draw = tones.reshape(len(tones), draws.count, -1).swapaxes(0, 1)
+        return by_draw.reshape(-1, 1, by_draw.shape[2]).repeat(self.context.symbols, axis=1)

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from blocks.mimo.matrices import MatrixBlock, multiplied
+from blocks.mimo.matrices import MatrixBlock, multiplied, multiplied_in_bundle
 from blocks.mimo.modes import Modes
 from linksim.base.errors import InputError
 from linksim.graph import Block, Grid, Moments, Sinr, StreamGains
+from linksim.graph.bundle import Draws, on_stacks
+from linksim.graph.many import Many
 from linksim.power import Allocation
 from linksim.validation.expectation import FAINTEST_SINR
 
@@ -34,6 +36,8 @@ class Precoder(MatrixBlock):
     def reference(self, x: Grid, modes: Modes, allocation: Allocation) -> Any:
         return multiplied(modes.right, x * allocation.p_id.T[:, None] ** 0.5)
 
+    _bundled = multiplied_in_bundle
+
 
 @dataclass
 class Combiner(MatrixBlock):
@@ -52,6 +56,8 @@ class Combiner(MatrixBlock):
 
     def reference(self, x: Grid, modes: Modes) -> Any:
         return multiplied(modes.left.mT, x.conj()).conj()
+
+    _bundled = multiplied_in_bundle
 
 
 @dataclass
@@ -79,6 +85,10 @@ class Equalizer(Block):
     def reference(self, x: Grid, gains: StreamGains) -> Any:
         return x / np.where(gains != 0, gains, np.inf).T[:, None]
 
+    def _bundled(self, draws: Draws, x: Many, gains: Many) -> Any:
+        weights = np.ascontiguousarray(inverse_of(gains.rows).mT, np.complex64)
+        return x.stacked * weights.reshape(len(x.stacked), 1, -1)
+
 
 def inverse_of(gains: StreamGains) -> StreamGains:
     return np.divide(1, gains, out=np.zeros(gains.shape, complex), where=gains.astype(bool))
@@ -97,3 +107,5 @@ class HopSinr(Block):
         received_w = modes.gain * allocation.p_id
         received_w *= received_w > FAINTEST_SINR * modes.noise_w
         return Eigenmodes(received_w / modes.noise_w, np.sqrt(received_w).astype(complex))
+
+    _bundled = on_stacks

@@ -10,6 +10,8 @@ from linksim.compiled import inline, kernel
 from linksim.compiled.pairs import PAIRS, as_floats, plus_j_times, repeat_imag, repeat_real
 from linksim.compiled.simd import LANES, load, splat, store
 from linksim.graph import Block, Grid, Matrices, Moments
+from linksim.graph.bundle import Draws
+from linksim.graph.many import Many
 
 
 class SubcarrierMatrices:
@@ -47,6 +49,23 @@ class MatrixBlock(Block):
 
     def predict(self, x: Moments) -> Moments:
         return x.through(self._matrices)
+
+
+def multiplied_in_bundle(block: Any, draws: Draws, x: Many, **inputs: Many) -> Any:
+    """The `_bundled` of a MatrixBlock whose `start` treats each subcarrier by itself."""
+    block.start(**{port: given.stacked for port, given in inputs.items()})
+    return multiplied_each(block._matrices, x)
+
+
+def multiplied_each(stacked: Any, x: Many) -> Any:
+    (count, _, symbols, subcarriers), rows = x.rows.shape, stacked.shape[1]
+    if subcarriers % PAIRS or rows > 4:  # then a realization's tiles do not lie together
+        return NotImplemented
+    tiles = _tiled(as_floats(stacked)).reshape(count, -1)
+    products = np.empty((count, rows, symbols, subcarriers), np.complex64)
+    for operands in zip(tiles, as_floats(x.rows), products, strict=True):
+        _multiply(*operands)
+    return products.reshape(-1, symbols, subcarriers)
 
 
 @dataclass

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from blocks.mimo.svd import decompose
 from linksim.base.errors import InputError
 from linksim.base.units import Complexes, Floats
+from linksim.compiled.simd import LANES
 from linksim.graph import Block, Matrices, Taps
+from linksim.graph.bundle import Draws
+from linksim.graph.many import Many
 
 _MOST_PRODUCTS = 2**14  # up to here, a matrix product is done before an FFT has been set up
 
@@ -30,13 +33,22 @@ class Modes:
 
 
 def frequency_response(taps: Taps, subcarriers: int) -> Matrices:
-    """H[k] = Σ taps[l]·exp(−2πjkl/K)"""
-    if len(taps) > subcarriers:
-        raise InputError(f"{len(taps)} taps are more than the {subcarriers} subcarriers")
-    if taps.size * subcarriers > _MOST_PRODUCTS:
-        return np.fft.fft(taps, subcarriers, axis=0)
-    response = _phasors(len(taps), subcarriers).dot(taps.reshape(len(taps), -1))
-    return response.reshape(subcarriers, *taps.shape[1:])
+    """H[k] = Σ taps[l]·exp(−2πjkl/K), for taps (..., tap, rx, tx)."""
+    *leading, count, rx, tx = taps.shape
+    if count > subcarriers:
+        raise InputError(f"{count} taps are more than the {subcarriers} subcarriers")
+    if count * rx * tx * subcarriers > _MOST_PRODUCTS:
+        return np.fft.fft(taps, subcarriers, axis=-3)
+    response = _phasors(count, subcarriers) @ taps.reshape(*leading, count, rx * tx)
+    return response.reshape(*leading, subcarriers, rx, tx)
+
+
+def stacked_responses(draws: Draws, taps: Many, subcarriers: int) -> Matrices:
+    if (key := (stacked_responses, taps)) not in draws.memo:
+        responses = frequency_response(taps.rows, subcarriers)
+        draws.memo[key] = responses.reshape(-1, *responses.shape[2:])
+    stacked: Matrices = draws.memo[key]
+    return stacked
 
 
 @lru_cache(maxsize=16)
@@ -58,6 +70,9 @@ class FrequencyResponse(Block):
 
     def work(self, taps: Taps) -> Matrices:
         return frequency_response(taps, self.context.ofdm.subcarriers)
+
+    def _bundled(self, draws: Draws, taps: Many) -> Any:
+        return stacked_responses(draws, taps, self.context.ofdm.subcarriers)
 
 
 @dataclass
@@ -93,7 +108,7 @@ class Decompose(Block):
             response if whitener is None else whitener @ response, self.streams
         )
         if ofdm.guard_subcarriers or ofdm.dc_subcarriers:
-            unused = np.flatnonzero(~ofdm.used)
+            unused = np.flatnonzero(~np.resize(ofdm.used, len(gain)))
             gain[unused], right[unused] = 0, 0
         white_w = self.noise_density_w_hz * ofdm.bandwidth_hz / ofdm.subcarriers
         if whitener is not None:
@@ -102,6 +117,11 @@ class Decompose(Block):
         total = np.einsum("krs->ks", left.view(float)).view(complex)
         shared_w = white_w * self.noise_correlation
         return Modes(left, gain, right, white_w - shared_w + shared_w * np.square(abs(total)))
+
+    def _bundled(self, draws: Draws, response: Many) -> Any:
+        """The matrices that share a vector are rotated until all have settled."""
+        is_whole = self.context.ofdm.subcarriers % LANES == 0
+        return self.work(response.stacked) if is_whole else NotImplemented
 
     def _whitener(self, antennas: int) -> Floats:
         """R has the eigenvalue 1 + (n − 1)·ρ along the all-ones vector, and 1 − ρ across it."""

@@ -1,12 +1,15 @@
 """Which constellation each stream uses, and the bit error rate to expect of it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from blocks.modem.constellation import WIDTHS
 from linksim.base.errors import InputError
 from linksim.graph import Block, Loading, Measurement, Sinr
+from linksim.graph.bundle import Draws, on_stacks
+from linksim.graph.many import Many
 from linksim.theory import qam_bit_error_rate, rayleigh_bit_error_rate
 
 
@@ -31,6 +34,8 @@ class FixedLoading(Block):
     def work(self, sinr: Sinr) -> Loading:
         return (sinr > 0) * np.uint8(self.bits)
 
+    _bundled = on_stacks
+
 
 @dataclass
 class BerTheory(Block):
@@ -44,16 +49,29 @@ class BerTheory(Block):
     """
 
     def work(self, sinr: Sinr, loading: Loading) -> None:
-        self._loading, self._bits, self._errors_per_symbol = loading, 0, 0.0
-        for bits, count in enumerate(np.bincount(loading.ravel()).tolist()):
-            if bits and count:
-                chosen = sinr if count == sinr.size else sinr[loading == bits]
-                self._errors_per_symbol += bits * float(qam_bit_error_rate(chosen, bits).sum())
-                self._bits += bits * count
+        self._loading = loading
+        (self._errors,), (self._bits,) = _per_symbol(sinr[None], loading[None])
 
     def finish(self) -> Measurement:
-        values = {"ber.analytic": self._errors_per_symbol / self._bits} if self._bits else {}
+        values = {"ber.analytic": float(self._errors / self._bits)} if self._bits else {}
         return Measurement(values, arrays={"streams.bits": self._loading})
+
+    def _bundled(self, draws: Draws, sinr: Many, loading: Many) -> None:
+        errors, bits = _per_symbol(sinr.rows, loading.rows)
+        values = {"ber.analytic": errors / np.maximum(bits, 1)}
+        draws.report = Measurement(values, arrays={"streams.bits": loading.rows})
+        draws.set_aside(bits == 0)
+
+
+def _per_symbol(sinrs: Any, loadings: Any) -> tuple[Any, Any]:
+    """The errors and the bits, for each realization along the first axis."""
+    errors = np.zeros(sinrs.shape)
+    for bits, count in enumerate(np.bincount(loadings.ravel()).tolist()):
+        if bits and count:
+            chosen = ... if count == sinrs.size else loadings == bits
+            errors[chosen] = bits * qam_bit_error_rate(sinrs[chosen], bits)
+    rows = len(sinrs), -1
+    return errors.reshape(rows).sum(axis=1), loadings.reshape(rows).sum(axis=1, dtype=np.int64)
 
 
 @dataclass

@@ -14,6 +14,8 @@ from linksim.compiled.pairs import as_floats
 from linksim.compiled.random import draw_keys, scramble, state_at
 from linksim.compiled.simd import load, store
 from linksim.graph import Bits, Block, Grid, Loading, Moments
+from linksim.graph.bundle import Draws
+from linksim.graph.many import Many
 
 _WINDOW = 16  # bytes that the kernels move at once, of which a label uses the first few
 
@@ -56,6 +58,16 @@ class Mapper(Block):
             grid[:, chosen] = constellation(width)[rows[:, places] @ 2 ** np.arange(width)[::-1]]
         return grid.swapaxes(0, 1)
 
+    def _bundled(self, draws: Draws, bits: Many, loading: Many) -> Any:
+        widths, symbols, points = _in_stream_order(loading), self.context.symbols, _points()
+        if [x.size for x in bits.each] != (symbols * widths.sum((1, 2), np.int64)).tolist():
+            return NotImplemented
+        grids = np.empty((*widths.shape[:2], symbols, widths.shape[2]), np.complex64)
+        keys = draws.keys(self.context, 1)[:, 0]
+        for own, loaded, key, grid in zip(bits.each, widths, keys, grids, strict=True):
+            _map(own, loaded, points, key, 0, grid)
+        return grids.reshape(-1, *grids.shape[2:])
+
 
 @dataclass
 class Demapper(Block):
@@ -95,6 +107,21 @@ class Demapper(Block):
             is_tied = np.minimum(abs(heard.real), abs(heard.imag) + (width == 1)) < 1e-6
             rows[:, places] = np.where(is_tied[..., None], np.nan, bits)
         return rows.ravel()
+
+    def _bundled(self, draws: Draws, x: Many, loading: Many) -> Any:
+        widths, labels = _in_stream_order(loading), _labels()
+        sizes = (x.stacked.shape[1] * widths.sum((1, 2), np.int64)).tolist()
+        rulers = _rulers().take(widths, axis=1).swapaxes(0, 1).copy()
+        rows = np.empty((draws.count, max(sizes) + _WINDOW), np.uint8)
+        for heard, loaded, own, bits in zip(as_floats(x.rows), widths, rulers, rows, strict=True):
+            _demap(heard, loaded, own, labels, bits)
+        return [bits[:size] for bits, size in zip(rows, sizes, strict=True)]
+
+
+def _in_stream_order(loading: Many) -> Any:
+    """(realization, stream, subcarrier)"""
+    count, subcarriers, streams = loading.rows.shape
+    return stream_order(loading.stacked).reshape(streams, count, subcarriers).swapaxes(0, 1).copy()
 
 
 def _places(widths: Loading) -> Iterator[tuple[int, Any, Any]]:

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from blocks.mimo import Modes
-from blocks.mimo.matrices import MatrixBlock, multiplied
+from blocks.mimo.matrices import MatrixBlock, multiplied, multiplied_in_bundle
 from linksim.base.units import Complexes, Floats
 from linksim.graph import Block, Grid, Matrices, Measurement, Sinr, StreamGains, Wire
+from linksim.graph.bundle import Draws, on_stacks
+from linksim.graph.many import Many
 from linksim.power import Allocation, relay_sinr
 from linksim.validation.expectation import FAINTEST_SINR
 
@@ -49,6 +51,8 @@ class RelayMatrix(MatrixBlock):
         power_gain = allocation.p_relay / (first.gain * allocation.p_id + first.noise_w)
         return multiplied(second.right, streams * power_gain.T[:, None] ** 0.5)
 
+    _bundled = multiplied_in_bundle
+
 
 @dataclass
 class RelayGains(Block):
@@ -68,6 +72,8 @@ class RelayGains(Block):
     def work(self, first: Modes, second: Modes, allocation: Allocation, sinr: Sinr) -> StreamGains:
         hops = np.sqrt(allocation.p_id * first.gain * second.gain)
         return (hops * amplification(first, allocation) * (sinr > 0)).astype(complex)
+
+    _bundled = on_stacks
 
 
 @dataclass
@@ -95,21 +101,34 @@ class RelaySinr(Block):
     def finish(self) -> Measurement:
         return Measurement(causes=rounding_causes(*self._plan, self._sinr, self.context.symbols))
 
+    def _bundled(self, draws: Draws, **inputs: Many) -> Any:
+        sinr = on_stacks(self, draws, **inputs)
+        draws.set_aside(~_is_far_above_rounding(*self._plan, self.context.symbols, draws.count))
+        return sinr
+
+
+def _is_far_above_rounding(
+    first: Modes, second: Modes, allocation: Allocation, symbols: int, draws: int = 1
+) -> Any:
+    """For each draw. No SINR exceeds either hop's SNR, so a few extremes bound rounding's share."""
+    p_id, (rows, streams) = allocation.p_id, first.gain.shape
+    arriving_w = first.gain * p_id + first.noise_w
+    arrays = allocation.p_relay / arriving_w, arriving_w, p_id, first.gain, second.gain
+    most = np.array([*arrays, -first.noise_w, -second.noise_w]).reshape(7, draws, -1).max(axis=2)
+    power_gain, arriving_w, p_id, first_gain, second_gain, *negated_noises_w = most
+    peak_snr = -first_gain * p_id / negated_noises_w[0]
+    peak_snr -= second_gain * (power_gain * arriving_w * streams) / negated_noises_w[1]
+    return _ROUNDING * peak_snr < min(0.1, (rows // draws * symbols) ** -0.5)
+
 
 def rounding_causes(
     first: Modes, second: Modes, allocation: Allocation, sinr: Sinr, symbols: int
 ) -> list[str]:
     """The cause to give, if a run of this length could tell float32 rounding from the noise."""
-    if not symbols:
+    if not symbols or _is_far_above_rounding(first, second, allocation, symbols)[0]:
         return []
     p_id, p_relay = allocation.p_id, allocation.p_relay
     arriving_w = first.gain * p_id + first.noise_w
-    # No SINR exceeds either hop's SNR, so a few extremes bound all the shares below.
-    most_w = (p_relay / arriving_w).max() * arriving_w.max() * sinr.shape[1]
-    peak_snr = first.gain.max() * p_id.max() / first.noise_w.min()
-    peak_snr += second.gain.max() * most_w / second.noise_w.min()
-    if _ROUNDING * peak_snr < min(0.1, (len(sinr) * symbols) ** -0.5):
-        return []
     active = (sinr > 0) & (first.gain * p_id > 0) & (second.gain * p_relay > 0)
     # Rounding is relative to the strongest things that share a subcarrier, or the band.
     loudest_gain = (p_relay / arriving_w).max(axis=1, keepdims=True)

@@ -1,6 +1,7 @@
 """Count wrong bits."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from linksim.base.errors import InputError
 from linksim.compiled import kernel
 from linksim.compiled.simd import convert, load, splat, sum_lanes
 from linksim.graph import Bits, Block, Count, Measurement
+from linksim.graph.bundle import Draws
+from linksim.graph.many import Many
 
 _STRETCH = 512
 
@@ -44,6 +47,14 @@ class BerMeter(Block):
 
     def finish(self) -> Measurement:
         return Measurement(rates={"ber.measured": Count(self._errors, self._bits)})
+
+    def _bundled(self, draws: Draws, received: Many, sent: Many) -> Any:
+        sizes = [bits.size for bits in sent.each]
+        if self.skip_symbols or sizes != [bits.size for bits in received.each]:
+            return NotImplemented
+        errors = [_differences(*both, 0) for both in zip(received.each, sent.each, strict=True)]
+        draws.report = Measurement(rates={"ber.measured": Count(*np.array([errors, sizes]))})
+        return None
 
 
 @kernel

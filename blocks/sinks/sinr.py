@@ -11,7 +11,9 @@ from linksim.base.units import to_db
 from linksim.compiled import kernel
 from linksim.compiled.pairs import as_floats
 from linksim.graph import Block, Grid, Measurement
-from linksim.theory.closed_forms import believed_sinr, spectral_efficiency
+from linksim.graph.bundle import Draws
+from linksim.graph.many import Many
+from linksim.theory.closed_forms import believed_sinr, spectral_efficiencies, spectral_efficiency
 
 MIN_SYMBOLS = 3
 _SHOWN_SYMBOLS, _KEPT_VALUES = 256, 2**20
@@ -75,6 +77,23 @@ class SinrMeter(Block):
         arrays = {"streams.sinr_measured": self._sinr, "sinr.sent_energy": sent}
         arrays["sinr.symbols"] = np.array(self._symbols)
         return Measurement({"spectral_efficiency.measured": efficiency}, arrays=arrays)
+
+    def _bundled(self, draws: Draws, received: Many, sent: Many) -> Any:
+        """To the kernels, each realization is just some more streams."""
+        streams, symbols, subcarriers = sent.stacked.shape
+        if self.skip_symbols or self.trusts_gain or symbols < MIN_SYMBOLS:
+            return NotImplemented
+        sums = np.zeros((streams, 4, subcarriers))
+        _accumulate(as_floats(received.stacked), as_floats(sent.stacked), sums)
+        sinr, energy = (
+            x.reshape(subcarriers, draws.count, -1).swapaxes(0, 1)
+            for x in (_fit(sums, symbols)[0], sums[:, 0].T)
+        )
+        efficiency: Any = np.maximum(spectral_efficiencies(np.maximum(sinr, -0.9)), 0.0)
+        arrays = {"streams.sinr_measured": sinr, "sinr.sent_energy": energy}
+        arrays["sinr.symbols"] = np.full(draws.count, symbols)
+        draws.report = Measurement({"spectral_efficiency.measured": efficiency}, arrays=arrays)
+        return None
 
     def charts(self) -> list[Chart]:
         if self._symbols < MIN_SYMBOLS or not self._kept or not self._heard.any():

@@ -2,10 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from linksim.graph import Block, Measurement, Sinr
+from linksim.graph.bundle import Draws
+from linksim.graph.many import Many
 from linksim.power import Allocation
-from linksim.theory import spectral_efficiency
+from linksim.theory.closed_forms import spectral_efficiencies, spectral_efficiency
 
 _BEYOND_THE_BOUND = (
     "spectral_efficiency.upper_bound bounds only the solver's own problem: a plain receiver, on "
@@ -46,6 +51,9 @@ class Schedule(Block):
         body_share = ofdm.subcarriers / ofdm.mean_symbol_samples
         return Airtime({"phases": self.phase_share, "cyclic prefix": body_share})
 
+    def _bundled(self, draws: Draws) -> Any:
+        return [self.work()] * draws.count
+
 
 @dataclass
 class ShannonRate(Block):
@@ -74,14 +82,33 @@ class ShannonRate(Block):
 
     def finish(self) -> Measurement:
         efficiency = spectral_efficiency(self._usable)
-        usable_hz = self.context.ofdm.bandwidth_hz * self._airtime.data_share
-        values = {
-            "spectral_efficiency.analytic": efficiency,
-            "throughput.shannon_bps": efficiency * usable_hz,
-        }
-        beyond = efficiency * len(self._sinr) * math.log(2) > 1.0001 * self._bound_nats
+        values, beyond = self._figures(efficiency, self._airtime.data_share, self._bound_nats)
         arrays = {"streams.sinr_analytic": self._sinr}
         return Measurement(values, arrays=arrays, notes=[_BEYOND_THE_BOUND] * beyond)
+
+    def _bundled(
+        self,
+        draws: Draws,
+        sinr: Many,
+        airtime: Many,
+        usable: Many | None = None,
+        allocation: Many | None = None,
+    ) -> None:
+        efficiencies = spectral_efficiencies((usable or sinr).rows)
+        shares = np.array([each.data_share for each in airtime.each])
+        bounds = np.array(allocation.stacked.upper_bound_nats) if allocation else math.inf
+        values, beyond = self._figures(efficiencies, shares, bounds)
+        draws.report = Measurement(values, arrays={"streams.sinr_analytic": sinr.rows})
+        draws.set_aside(beyond)
+
+    def _figures(self, efficiency: Any, data_share: Any, bound_nats: Any) -> tuple[Any, Any]:
+        """And whether the rate is beyond the bound."""
+        ofdm = self.context.ofdm
+        values = {
+            "spectral_efficiency.analytic": efficiency,
+            "throughput.shannon_bps": efficiency * (ofdm.bandwidth_hz * data_share),
+        }
+        return values, efficiency * ofdm.subcarriers * math.log(2) > 1.0001 * bound_nats
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """What every solver block says about its allocation."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,15 +9,23 @@ from linksim.base.chart import Chart, Series
 from linksim.base.units import to_dbm
 from linksim.graph import Measurement
 from linksim.power import Allocation
+from linksim.power.problem import CERTIFIED_GAP
+
+
+def allocation_values(
+    iterations: Any, gap: Any, bound_nats: Any, subcarriers: int
+) -> dict[str, Any]:
+    """Of numbers, or of a bundle's arrays."""
+    return {
+        "solver.iterations": iterations,
+        "solver.gap": gap,
+        "solver.certified": 1.0 * (gap <= CERTIFIED_GAP),
+        "spectral_efficiency.upper_bound": bound_nats / math.log(2) / subcarriers,
+    }
 
 
 def allocation_report(best: Allocation) -> Measurement:
-    values = {
-        "solver.iterations": best.iterations,
-        "solver.gap": best.gap,
-        "solver.certified": float(best.certified),
-        "spectral_efficiency.upper_bound": best.upper_bound_nats / math.log(2) / len(best.p_id),
-    }
+    values = allocation_values(best.iterations, best.gap, best.upper_bound_nats, len(best.p_id))
     arrays = {
         "streams.p_id_w": best.p_id,
         "streams.p_eh_w": best.p_eh,

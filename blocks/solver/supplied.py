@@ -1,16 +1,18 @@
 """The solver for senders that have a power supply."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from blocks.mimo import Modes
-from blocks.solver.reporting import allocation_charts, allocation_report
+from blocks.solver.reporting import allocation_charts, allocation_report, allocation_values
 from linksim.base.chart import Chart
 from linksim.graph import Block, Measurement
+from linksim.graph.bundle import Draws
+from linksim.graph.many import Many
 from linksim.power import Allocation
-from linksim.power.supplied import one_hop, two_hops
+from linksim.power.supplied import one_hop, one_hop_each, two_hops
 
 
 @dataclass
@@ -54,6 +56,19 @@ class SupplySolver(Block):
 
     def charts(self) -> list[Chart]:
         return allocation_charts(self._allocation)
+
+    def _bundled(self, draws: Draws, first: Many, second: Many | None = None) -> Any:
+        if second or self.method != "optimal":
+            return NotImplemented
+        snrs, count = first.stacked.gain / first.stacked.noise_w, draws.count
+        powers_w, rates, bounds = one_hop_each(snrs.reshape(count, -1), self.budget_w)
+        draws.set_aside(bounds == 0)
+        gaps = 1 - rates / np.where(bounds > 0, bounds, 1)
+        values = allocation_values(0 * gaps, gaps, bounds, len(snrs) // count)
+        draws.report = Measurement(values)
+        p_id, none = powers_w.reshape(snrs.shape), np.zeros(snrs.shape)
+        lists: Any = rates.tolist(), bounds.tolist(), [0] * count, rates, [True] * count
+        return Allocation(p_id, none, none, snrs * p_id, *lists)
 
 
 @dataclass

@@ -5,21 +5,49 @@ for many realizations at once. NumPy keeps that hash the same in every release.
 """
 
 import hashlib
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
-_AT_ONCE = 256
+_FEW, _AT_ONCE = 16, 256
 _POOL = 4  # words of 32 bits
+_MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
 
 
 def stream_of(seed: int, realization: int, name: str) -> np.random.Generator:
     seeds: Any = _Hashed(seed, realization, name)
-    if not (_AT_ONCE <= realization < 2**32 and seed < 2 ** (32 * _POOL)):
+    if not (_FEW <= realization < 2**32 and seed < 2 ** (32 * _POOL)):
         seeds = seeds.sequence
     return np.random.Generator(np.random.PCG64(seeds))
+
+
+def first_draws(seed: int, realizations: Sequence[int], name: str, count: int) -> Any:
+    """Each stream's `bit_generator.random_raw(count)`, without the streams, as a row."""
+    if max(realizations) >= 2**32 or seed >= 2 ** (32 * _POOL):
+        streams = (stream_of(seed, number, name) for number in realizations)
+        return np.array([stream.bit_generator.random_raw(count) for stream in streams])
+    stretches, places = np.divmod(realizations, _AT_ONCE)
+    draws = np.empty((len(realizations), count), np.uint64)
+    for stretch in set(stretches.tolist()):
+        within = stretches == stretch
+        draws[within] = _pcg64(_states(seed, stretch, name)[places[within]], count)
+    return draws
+
+
+def _pcg64(seeds: Any, count: int) -> Any:
+    """O'Neill's XSL-RR generator, whose 128-bit state needs Python's integers."""
+    a, b, c, d = seeds.T.astype(object)
+    increment = c << 65 | d << 1 | 1
+    state, draws = (increment + (a << 64 | b)) * _MULTIPLIER + increment, []
+    for _ in range(count):
+        state = state * _MULTIPLIER + increment & 2**128 - 1
+        high, low = (state >> 64).astype(np.uint64), (state & 2**64 - 1).astype(np.uint64)
+        word, turn = high ^ low, high >> 58
+        draws.append(word >> turn | word << (64 - turn & 63))
+    return np.transpose(draws)
 
 
 class _Hashed(ISpawnableSeedSequence):

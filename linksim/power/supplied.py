@@ -58,6 +58,14 @@ def one_hop(snr_per_w: Floats, budget_w: float, used: Floats | None = None) -> A
     return summarise(Solution(p_id, none, none, [0.0]), snr_per_w * p_id, bound)
 
 
+def one_hop_each(snrs_per_w: Floats, budget_w: float) -> tuple[Floats, Floats, Floats]:
+    """The powers, rates and bounds of `one_hop`'s water-filling, for each row."""
+    shares = [_water_shares(row) for row in snrs_per_w * float(budget_w)]
+    powers_w = budget_w * np.array(shares)
+    rates = np.array([sum_log1p(row) for row in snrs_per_w * powers_w])
+    return powers_w, rates, rates * (1 + ROUNDING)
+
+
 def two_hops(
     snrs_per_w: tuple[Floats, Floats],
     budgets_w: tuple[float, float],

@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -20,18 +21,32 @@ class Draws:
         self._count = 0
 
     def add(self, values: Mapping[str, float], rates: Mapping[str, Count]) -> None:
-        row = dict(values)
-        for key, (errors, trials) in rates.items():
-            row[key + ERRORS], row[key + TRIALS] = errors, trials
-        for key in row:
-            if key not in self._columns:
-                self._columns[key] = array("d", [math.nan]) * self._count
+        row = columns_of(values, rates)
+        self._widen(row)
         for key, column in self._columns.items():
             column.append(row.get(key, math.nan))
         self._count += 1
 
+    def extend(self, table: Mapping[str, Floats], count: int) -> None:
+        self._widen(table)
+        for key, column in self._columns.items():
+            column.extend(table[key].tolist() if key in table else [math.nan] * count)
+        self._count += count
+
+    def _widen(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            if key not in self._columns:
+                self._columns[key] = array("d", [math.nan]) * self._count
+
     def table(self) -> dict[str, Floats]:
         return {key: np.array(column) for key, column in self._columns.items()}
+
+
+def columns_of(values: Mapping[str, Any], rates: Mapping[str, Count]) -> dict[str, Any]:
+    row = dict(values)
+    for key, (errors, trials) in rates.items():
+        row[key + ERRORS], row[key + TRIALS] = errors, trials
+    return row
 
 
 def figures_in(columns: Iterable[str]) -> list[str]:

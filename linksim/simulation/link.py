@@ -16,6 +16,7 @@ from linksim.graph.block import is_library
 from linksim.graph.runner import FRAME_SAMPLES
 from linksim.scenario import Scenario
 from linksim.scenario.building import build_link
+from linksim.simulation.bundling import FEWEST, Bundler, is_audited
 from linksim.simulation.editing import apply_edits
 from linksim.simulation.limits import available_cores, check_memory, sole_use_of_cores
 from linksim.simulation.outage import count_outages
@@ -138,7 +139,7 @@ class Link:
                 alone(executing)
                 return Judge(run, watch, rate)
 
-        auditing = reporting or index & (index - 1) == 0
+        auditing = reporting or is_audited(index)
         auditing &= bool(symbols) or self.memory_bytes < _MOST_PREDICTED_BYTES
         judge = yield from judged(auditing)
         if judge.verdict.passed is False and not auditing:
@@ -153,6 +154,9 @@ class Link:
         if pauses:
             yield
         return Realization(judge.run, judge.verdict, judge)
+
+    def _bundler(self) -> Bundler:
+        return Bundler(self.scenario, self.graph, self._is_small(self.scenario.run.symbols))
 
     def _is_small(self, symbols: int) -> bool:
         """A larger draw gains nothing from running beside others, and would multiply the memory."""
@@ -198,16 +202,35 @@ class Link:
         def advance(share: float) -> None:
             update(tally.realizations + share, total)
 
-        tasks = (
-            self._realizing(first + n, threads, None, not n, rate, advance) for n in range(total)
-        )
-        with deferring() as uninterrupted, closing(abreast(tasks)) as realizations:
-            for realization in realizations:
-                done = tally.realizations
-                budgets = [] if done else realization.sinr_budget
-                with uninterrupted:
-                    tally.add(first + done, realization.run, realization.verdict, budgets)
-                del realization  # before the next one's arrays are made
-                update(done + 1, total)
-                if progress:
-                    progress()
+        def tell(count: int) -> None:
+            update(tally.realizations, total)
+            for _ in range(count if progress else 0):
+                progress()  # type: ignore[misc]
+
+        def add_singly(numbers: range) -> None:
+            tasks = (
+                self._realizing(first + n, threads, None, not n, rate, advance) for n in numbers
+            )
+            with closing(abreast(tasks)) as realizations:
+                for realization in realizations:
+                    done = tally.realizations
+                    budgets = [] if done else realization.sinr_budget
+                    with uninterrupted:
+                        tally.add(first + done, realization.run, realization.verdict, budgets)
+                    del realization  # before the next one's arrays are made
+                    tell(1)
+
+        with deferring() as uninterrupted:
+            add_singly(range(min(total, FEWEST + 1)))  # most of those are audited
+            bundler = self._bundler()
+            while len(numbers := range(tally.realizations, total)[: bundler.size]) >= FEWEST:
+                if not (figures := bundler.run([first + n for n in numbers], rate)):
+                    break
+                for rows, is_ordinary in figures.stretches():
+                    if not is_ordinary:
+                        add_singly(numbers[rows])
+                        continue
+                    with uninterrupted:
+                        tally.extend(figures, rows)
+                    tell(len(numbers[rows]))
+            add_singly(range(tally.realizations, total))

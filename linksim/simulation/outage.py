@@ -1,6 +1,8 @@
 """[outage]: how often the Shannon throughput falls short, and the rate that it mostly reaches."""
 
 from array import array
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +18,9 @@ def count_outages(measurement: Measurement, settings: Outage) -> None:
     for key, value in measurement.values.items() if settings.rate_bps else ():
         if key == THROUGHPUT or key.endswith(f".{THROUGHPUT}"):
             name = key.removesuffix(THROUGHPUT) + "outage.probability"
-            measurement.rates[name] = Count(int(value < (settings.rate_bps or 0)), 1)
+            is_short: Any = np.less(value, settings.rate_bps or 0).astype(int)
+            one = np.ones_like(is_short)  # a bundle's values are arrays
+            measurement.rates[name] = Count(is_short, one) if one.ndim else Count(int(is_short), 1)
 
 
 class OutageFigures:
@@ -25,9 +29,10 @@ class OutageFigures:
     def __init__(self, settings: Outage) -> None:
         self._settings, self._throughputs_bps = settings, array("d")
 
-    def add(self, measurement: Measurement) -> None:
-        if (self._settings.rate_bps or self._settings.epsilon) and THROUGHPUT in measurement.values:
-            self._throughputs_bps.append(measurement.values[THROUGHPUT])
+    def add(self, values: Mapping[str, Any]) -> None:
+        """Of one realization, or an array for each figure of several."""
+        if (self._settings.rate_bps or self._settings.epsilon) and THROUGHPUT in values:
+            self._throughputs_bps.extend(np.ravel(values[THROUGHPUT]).tolist())
 
     def values(self) -> dict[str, float]:
         samples_bps, settings = np.array(self._throughputs_bps), self._settings

@@ -2,13 +2,18 @@
 
 from collections import Counter, defaultdict
 from dataclasses import replace
+from functools import reduce
+from operator import add
 from typing import Any
+
+import numpy as np
 
 from linksim.graph import Count, Flowgraph, Run
 from linksim.results.charts import channel_charts, validation_charts
-from linksim.results.draws import Draws
+from linksim.results.draws import Draws, columns_of
 from linksim.scenario import Scenario
 from linksim.scenario.scenario import idle_notes
+from linksim.simulation.bundling import Figures
 from linksim.simulation.outage import OutageFigures
 from linksim.simulation.result import Result
 from linksim.validation import Check, Verdict
@@ -42,7 +47,7 @@ class Tally:
     def add(self, index: int, run: Run, verdict: Verdict, budgets: list[SinrBudget]) -> None:
         measurement = run.measurement
         self.realizations += 1
-        self._outage.add(measurement)
+        self._outage.add(measurement.values)
         self._draws.add(measurement.values, measurement.rates)
         for key, value in measurement.values.items():
             self._sums[key] += float(value)
@@ -73,6 +78,27 @@ class Tally:
                 streams,
                 [*validation_charts(streams), *run.charts(), *channel_charts(run)],
             )
+
+    def extend(self, figures: Figures, rows: slice) -> None:
+        """As `add` of each of these in turn. They are ordinary, and none is the first."""
+        found: Any = figures.measurement
+        count, values = rows.stop - rows.start, {key: x[rows] for key, x in found.values.items()}
+        rates = {
+            key: Count(errors[rows], trials[rows]) for key, (errors, trials) in found.rates.items()
+        }
+        self.realizations += count
+        self._outage.add(values)
+        self._draws.extend(columns_of(values, rates), count)
+        for key, column in values.items():
+            self._sums[key] = reduce(add, column.tolist(), self._sums[key])  # in this very order
+        for key, columns in rates.items():
+            before = self._counts.get(key, Count(0, 0))
+            self._counts[key] = Count(*(np.sum(columns, axis=1) + before).tolist())
+        for name, seconds in figures.seconds.items():
+            self._seconds[name] += count * seconds
+        for name in figures.checks:
+            self._checks.setdefault(name, Check(name, True, ""))
+        self._seen.update(dict.fromkeys([*values, *figures.checks], count))
 
     def result(self, seconds: float) -> Result:
         """Of fewer realizations than were asked for, it is that of the shorter run."""

@@ -5,10 +5,12 @@ import shutil
 import tempfile
 import time
 import weakref
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import compress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +21,9 @@ from linksim.base.errors import InputError
 from linksim.base.interruption import interruption_in
 from linksim.catalog.registry import LIVE
 from linksim.graph.abreast import Task, abreast
+from linksim.results.draws import columns_of
 from linksim.scenario import Scenario
+from linksim.simulation.bundling import FEWEST, Bundler, Figures
 from linksim.simulation.link import Link, Realization
 from linksim.sweep.code import source_digest, source_of
 from linksim.sweep.files import Changed, Files, Watch
@@ -77,6 +81,7 @@ class Simulator:
         self._watch = Watch({})
         self._has_own_solver = False  # whose file is loaded for each realization, not once
         self._link = lru_cache(LINKS_KEPT)(self._build)
+        self._bundlers: dict[int, Bundler] = {}
         self._shared: dict[Any, Any] = {}
         self._shared_number, self._shared_bytes = -1, 0
 
@@ -106,9 +111,11 @@ class Simulator:
         self, draws: list[Draw], records: list[Record], progress: Callable[[float], None]
     ) -> tuple[Draw, str] | None:
         try:
-            with closing(abreast(self._record(draw, progress) for draw in draws)) as made:
-                for record in made:
-                    records.append(record)
+            bundled = self._bundled(draws)
+            tasks = (self._record(draw, progress) for draw in draws if draw not in bundled)
+            with closing(abreast(tasks)) as made:
+                for draw in draws:
+                    records.append(bundled.get(draw) or next(made))
         except Changed:
             raise
         except Exception as error:
@@ -117,6 +124,24 @@ class Simulator:
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             return draws[len(records)], f"{kind}{error}"
         return None
+
+    def _bundled(self, draws: list[Draw]) -> dict[Draw, Record]:
+        """Of the points that have run here before."""
+        by_point, records = defaultdict(list), dict[Draw, Record]()
+        for draw in draws:
+            by_point[draw.point].append(draw)
+        for point, own in by_point.items():
+            bundler = self._bundlers.get(point)
+            while bundler and len(some := own[: bundler.size]) >= FEWEST:
+                first, own = bundler.scenario.run.first_realization, own[len(some) :]
+                rates = [self._false_alarm_rate(bundler.scenario, draw) for draw in some]
+                if figures := bundler.run([first + draw.number for draw in some], rates):
+                    records |= _ordinary_records(some, figures)
+        return records
+
+    def _false_alarm_rate(self, scenario: Scenario, draw: Draw) -> float:
+        rate = scenario.validation.false_alarm_rate / len(self._job.points)
+        return rate * share_of_false_alarms(draw.number)
 
     def _prepare(self) -> None:
         job = self._job
@@ -152,16 +177,26 @@ class Simulator:
         if draw.number != self._shared_number or self._shared_bytes > _SHARED_BYTES:
             self._shared, self._shared_number, self._shared_bytes = {}, draw.number, 0
         self._shared_bytes += link.memory_bytes
-        rate = scenario.validation.false_alarm_rate / len(self._job.points)
         realization = yield from link._realizing(
             scenario.run.first_realization + draw.number,
             threads=1,
             cache=self._shared if len(self._job.points) > 1 else None,
             reporting=False,
-            false_alarm_rate=rate * share_of_false_alarms(draw.number),
+            false_alarm_rate=self._false_alarm_rate(scenario, draw),
             progress=progress,
         )
+        if draw.point not in self._bundlers and len(self._bundlers) < LINKS_KEPT:
+            self._bundlers[draw.point] = link._bundler()
         return _recorded(draw, realization)
+
+
+def _ordinary_records(draws: list[Draw], figures: Figures) -> dict[Draw, Record]:
+    table = columns_of(figures.measurement.values, figures.measurement.rates)
+    columns, rows = tuple(table), np.array(list(table.values()), "<f8").T.copy()
+    return {
+        draw: Record(draw, columns, row.tobytes(), int(Agreement.AGREES))
+        for draw, row in compress(zip(draws, rows, strict=True), figures.is_ordinary)
+    }
 
 
 def _recorded(draw: Draw, realization: Realization) -> Record:

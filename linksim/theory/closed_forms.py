@@ -16,6 +16,12 @@ def spectral_efficiency(sinr: Floats) -> float:
     return float(np.log1p(sinr).sum()) / math.log(2) / len(sinr)
 
 
+def spectral_efficiencies(sinrs: Floats) -> Floats:
+    """The same, of each along a first axis."""
+    nats = np.log1p(sinrs, order="C").reshape(len(sinrs), -1).sum(axis=1)
+    return nats / math.log(2) / sinrs.shape[1]
+
+
 def qam_bit_error_rate(snr: ArrayLike, bits: int) -> Any:
     """The exact bit error rate of BPSK (1 bit) or square Gray QAM in Gaussian noise.
 
@@ -24,7 +30,8 @@ def qam_bit_error_rate(snr: ArrayLike, bits: int) -> Any:
     from scipy.special import ndtr
 
     weights, distances = _tails(bits)
-    return ndtr(np.sqrt(np.asarray(snr, float))[..., None] * -distances) @ weights
+    tails = ndtr(np.sqrt(np.asarray(snr, float))[..., None] * -distances)
+    return (tails * weights).sum(axis=-1)  # the BLAS's last digit would depend on a value's place
 
 
 def rayleigh_bit_error_rate(snr: ArrayLike, bits: int, diversity: int = 1) -> Any:

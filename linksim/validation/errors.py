@@ -24,16 +24,19 @@ def check_bit_errors(
     if not count.trials:
         return None
     fewest, most = (max(rate * count.trials, 1e-300) for rate in rates)
-    expected = min(max(count.errors, fewest), most)
-    log_ratio = math.log(count.errors) - math.log(expected) if count.errors else 0.0
-    # The smallest group of bits that could explain the count.
-    group_bits = (count.errors * log_ratio - count.errors + expected) / math.log(
-        2 / false_alarm_rate
+    group_bits = smallest_group(
+        count.errors, min(max(count.errors, fewest), most), false_alarm_rate
     )
     passed = group_bits <= 1 or group_bits <= int(loading.sum(axis=1, dtype=int).max())
     span = f"{fewest:,.0f}" + (f" to {most:,.0f}" if round(most, 0) != round(fewest, 0) else "")
     summary = f"{count.errors:,} errors in {count.trials:,} bits; {span} expected"
     return Check("BER", passed, summary, [] if passed else [summary])
+
+
+def smallest_group(errors: int, expected: float, false_alarm_rate: float) -> float:
+    """In bits, that could explain this count."""
+    log_ratio = math.log(errors) - math.log(expected) if errors else 0.0
+    return (errors * log_ratio - errors + expected) / math.log(2 / false_alarm_rate)
 
 
 def bit_error_bounds(

@@ -22,26 +22,43 @@ _MOST_SYMBOLS = 256  # the series has a term for each, and in a longer draw its 
 
 def screen_sinr(meter: Measurement, sinr: Any, false_alarm_rate: float) -> Check | None:
     """A check that has passed against a formula's SINR, or None if the full one must decide."""
+    measured, energy = meter.arrays["streams.sinr_measured"], meter.arrays["sinr.sent_energy"]
+    if not measured.shape == energy.shape == sinr.shape or sinr.ndim != 2:
+        return None
+    rows = np.array([measured, sinr, energy], float)[:, :, None]
+    (active,) = screened(rows, int(meter.arrays["sinr.symbols"]), false_alarm_rate)
+    return (
+        Check("SINR", True, f"{active} active streams, 0 outside their limits") if active else None
+    )
+
+
+def screened(meters: Any, symbols: int, false_alarm_rate: float) -> list[int]:
+    """For each realization, its active streams if they pass, or else 0.
+
+    meters: the measured SINR, the true one and the energy, each (subcarrier, realization, stream).
+    """
     from scipy import special
 
-    measured, energy = meter.arrays["streams.sinr_measured"], meter.arrays["sinr.sent_energy"]
-    symbols = int(meter.arrays["sinr.symbols"])
-    fits = 2 < symbols <= _MOST_SYMBOLS and measured.shape == energy.shape == sinr.shape
-    if not fits or sinr.ndim != 2 or false_alarm_rate > _RATE / 2:
-        return None
-    below, counts = chances_below(np.array([measured, sinr, energy], float), symbols)
-    streams = _sums(special.ndtri(below)).tolist()
-    counts = tuple(counts.tolist())
+    _, subcarriers, draws, streams = meters.shape
+    if not 2 < symbols <= _MOST_SYMBOLS or false_alarm_rate > _RATE / 2:
+        return [0] * draws
+    below, counts = chances_below(meters.reshape(3, subcarriers, -1), symbols)
+    sums = _sums(special.ndtri(below)).reshape(draws, streams, 3).tolist()
+    return list(map(_passing, sums, map(tuple, counts.reshape(draws, streams).tolist())))
+
+
+def _passing(streams: list[list[float]], counts: tuple[int, ...]) -> int:
     if not any(counts):
-        return None
+        return 0
     for (total, squares, largest), limits in zip(streams, _limits(counts), strict=True):
         most_total, fewest_squares, most_squares, most = limits
-        if (
-            not (abs(total) <= most_total and fewest_squares <= squares <= most_squares)
-            or not largest <= most
+        if not (
+            abs(total) <= most_total
+            and fewest_squares <= squares <= most_squares
+            and largest <= most
         ):
-            return None
-    return Check("SINR", True, f"{sum(counts)} active streams, 0 outside their limits")
+            return 0
+    return sum(counts)
 
 
 @lru_cache(maxsize=1024)

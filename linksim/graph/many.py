@@ -1,0 +1,54 @@
+"""What one port carries in many realizations: as a list, or stacked for one NumPy call."""
+
+from dataclasses import fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+
+class Many:
+    """Given as a list, or else stacked. The other form is made when it is asked for.
+
+    Stacked arrays lie end to end on their first axis. A record has its arrays by subcarrier
+    stacked, and a list for each other field. Arrays are read-only, as a block's inputs are.
+    """
+
+    def __init__(self, given: Any, count: int) -> None:
+        self._count = count
+        if isinstance(given, list):
+            self.each = [_frozen(x) for x in given] if isinstance(given[0], np.ndarray) else given
+        else:
+            self.stacked = _frozen(given) if isinstance(given, np.ndarray) else given
+
+    @cached_property
+    def each(self) -> list[Any]:
+        whole = self.stacked
+        if isinstance(whole, np.ndarray):
+            return list(self.rows)
+        columns = (getattr(whole, field.name) for field in fields(whole))
+        return list(map(type(whole), *(Many(x, self._count).each for x in columns)))
+
+    @cached_property
+    def stacked(self) -> Any:
+        first = self.each[0]
+        if isinstance(first, np.ndarray):
+            return _frozen(np.concatenate(self.each))
+        columns: dict[str, Any] = {
+            field.name: [getattr(x, field.name) for x in self.each] for field in fields(first)
+        }
+        for name, axes in first.field_axes.items():
+            if axes[0] == "subcarrier":
+                columns[name] = np.concatenate(columns[name])
+        return type(first)(**columns)
+
+    @property
+    def rows(self) -> Any:
+        """An array, with an axis for the realizations in front."""
+        return self.stacked.reshape(self._count, -1, *self.stacked.shape[1:])
+
+
+def _frozen(array: Any) -> Any:
+    array = np.ascontiguousarray(array).view()
+    array.setflags(False)
+    return array

@@ -1,0 +1,85 @@
+"""Run a link's small realizations in bundles, where that gives what each would give alone."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from linksim.base.interruption import interruption_in
+from linksim.graph import Flowgraph, Measurement
+from linksim.graph.bundle import Bundle, Draws, can_bundle
+from linksim.graph.runner import FRAME_SAMPLES
+from linksim.scenario import Scenario
+from linksim.simulation.outage import count_outages
+from linksim.validation.bundled import passed_checks
+
+FEWEST = 8  # realizations that are worth a bundle
+_MOST, _ELEMENTS = 128, 2**17  # realizations, and their subcarriers times their symbols
+_BUNDLE_S = 0.2  # of work, which Ctrl-C may lose
+_MOST_SET_ASIDE = 0.5  # a larger share, and running those twice costs more than the bundle saves
+
+
+def is_audited(index: Any) -> Any:
+    """Zero, and the powers of two."""
+    return index & (index - 1) == 0
+
+
+class Figures(NamedTuple):
+    """Of a bundle's realizations. Those that are not ordinary must be run alone."""
+
+    measurement: Measurement  # with an array for each number
+    is_ordinary: NDArray[np.bool_]
+    checks: list[str]  # that the ordinary ones passed
+    seconds: dict[str, float]  # in each block, for one realization
+
+    def stretches(self) -> Iterator[tuple[slice, bool]]:
+        """In order, each with whether it is of ordinary ones."""
+        start = 0
+        for is_ordinary, alike in groupby(self.is_ordinary.tolist()):
+            yield slice(start, start := start + len(list(alike))), is_ordinary
+
+
+class Bundler:
+    """size: of a bundle; 0 if this link's realizations run one by one, or from now on do.
+
+    Only for a link that has run once: a bundle does not check that its blocks fit together.
+    """
+
+    def __init__(self, scenario: Scenario, graph: Flowgraph, is_small: bool) -> None:
+        self.scenario, self._layout = scenario, graph._laid_out()
+        run, subcarriers = scenario.run, scenario.ofdm.subcarriers
+        frame_symbols = run.frame_symbols or graph.frame_symbols or FRAME_SAMPLES // subcarriers
+        is_one_frame = run.mode != "analytic" and 0 < run.symbols <= frame_symbols
+        self.size = FEWEST if is_small and is_one_frame and can_bundle(self._layout) else 0
+        self._most = min(_MOST, _ELEMENTS // (subcarriers * max(run.symbols, 1)))
+        self._tried = self._set_aside = 0
+
+    def run(self, indices: Sequence[int], false_alarm_rates: ArrayLike) -> Figures | None:
+        scenario, about = self.scenario, self._layout.about
+        draws = Draws(scenario.seed, indices)
+        try:
+            bundle = Bundle(self._layout, scenario.ofdm, scenario.run.symbols, draws)
+        except Exception as error:  # alone, the realization that raised it will say why
+            if interruption_in(error):
+                raise
+            self.size = 0
+            return None
+        checks = passed_checks(bundle, np.broadcast_to(false_alarm_rates, draws.count))
+        found = bundle.measurement
+        if checks is None or not {*about.figures} <= {*found.values, *found.rates}:
+            self.size = 0
+            return None
+        self._tried += draws.count
+        self._set_aside += draws.count - int(draws.is_ordinary.sum())
+        affordable = draws.count * _BUNDLE_S / max(sum(bundle.seconds.values()), 1e-9)
+        self.size = max(FEWEST, int(min(affordable, self._most)))
+        if self._set_aside > _MOST_SET_ASIDE * self._tried + FEWEST:
+            self.size = 0
+        draws.set_aside([is_audited(index) for index in indices])
+        for key in [key for key in found.values if key.endswith(about.void_figures)]:
+            del found.values[key]
+        count_outages(found, scenario.outage)
+        seconds = {name: total / draws.count for name, total in bundle.seconds.items()}
+        return Figures(found, draws.is_ordinary, checks, seconds)
