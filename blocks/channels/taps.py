@@ -66,7 +66,8 @@ class RandomTaps(Block):
             self.hop, self.context.ofdm, self.receive_antennas, self.transmit_antennas
         )
         taps = model.draw_each(draws.streams(self.context))
-        return taps.reshape(-1, *taps.shape[2:])
+        may_note = not self.context.symbols and taps.shape[1] > self.context.ofdm.cyclic_prefix + 1
+        return NotImplemented if may_note else taps.reshape(-1, *taps.shape[2:])
 
 
 @by_identity(8)

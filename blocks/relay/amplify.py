@@ -103,7 +103,8 @@ class RelaySinr(Block):
 
     def _bundled(self, draws: Draws, **inputs: Many) -> Any:
         sinr = on_stacks(self, draws, **inputs)
-        draws.set_aside(~_is_far_above_rounding(*self._plan, self.context.symbols, draws.count))
+        if symbols := self.context.symbols:
+            draws.set_aside(~_is_far_above_rounding(*self._plan, symbols, draws.count))
         return sinr
 
 

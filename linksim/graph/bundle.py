@@ -1,4 +1,4 @@
-"""Many small realizations as one run of one frame, in which each block is called once.
+"""Many small realizations as one run of at most one frame, in which each block is called once.
 
 A built-in block may have a method `_bundled(draws, inputs...)`, which does for all of them what
 `start`, `work` and `finish` do for one, to the last bit. It takes each input as `Many`, and gives
@@ -73,7 +73,9 @@ class Bundle:
         self._values: dict[End, Many] = {}
         for step in layout.agenda.settled:
             self._work(step)
-        for step, spent in layout.agenda.stations:
+        for step in () if symbols else layout.silent_agenda.framed:
+            self._work(step)
+        for step, spent in layout.agenda.stations if symbols else ():
             self._work(step)
             for end in spent:
                 del self._values[end]
@@ -82,7 +84,10 @@ class Bundle:
         began, draws, name = perf_counter(), self.draws, step.name
         draws.report = NO_REPORT
         outputs: Any = NotImplemented
-        if _has_own_way(type(step.block)):
+        if step.per_frame and not self.symbols:
+            self._idle(step)
+            outputs = ()
+        elif _has_own_way(type(step.block)):
             inputs = {port: self._values[end] for port, end in step.sources.items()}
             block = Worker(step, self._context(step, draws.realizations[0])).block
             outputs = block._bundled(draws, **inputs)
@@ -95,6 +100,12 @@ class Bundle:
         self.reports[name], scope = draws.report, self.layout.about.scopes.get(name, "")
         self.keys[name] = self.measurement.absorb(name, draws.report, scope)
         self.seconds[name] = perf_counter() - began
+
+    def _idle(self, step: Step) -> None:
+        """A meter that no symbol reaches should have nothing to say."""
+        worker = Worker(step, self._context(step, self.draws.realizations[0]))
+        worker.start(step, {end: self._values[end].each[0] for end in step.start_sources})
+        self.draws.set_aside(any(vars(worker.report()).values()))
 
     def _one_by_one(self, step: Step) -> list[list[Any]]:
         sources = {end: self._values[end].each for end in step.sources.values()}

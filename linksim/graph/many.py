@@ -33,19 +33,24 @@ class Many:
     def stacked(self) -> Any:
         first = self.each[0]
         if isinstance(first, np.ndarray):
-            return _frozen(np.concatenate(self.each))
+            return _frozen(_end_to_end(self.each))
         columns: dict[str, Any] = {
             field.name: [getattr(x, field.name) for x in self.each] for field in fields(first)
         }
         for name, axes in first.field_axes.items():
             if axes[0] == "subcarrier":
-                columns[name] = np.concatenate(columns[name])
+                columns[name] = _end_to_end(columns[name])
         return type(first)(**columns)
 
     @property
     def rows(self) -> Any:
         """An array, with an axis for the realizations in front."""
         return self.stacked.reshape(self._count, -1, *self.stacked.shape[1:])
+
+
+def _end_to_end(arrays: list[Any]) -> Any:
+    """Unlike `concatenate`, this refuses arrays of different lengths."""
+    return np.array(arrays).reshape(-1, *arrays[0].shape[1:])
 
 
 def _frozen(array: Any) -> Any:

@@ -47,20 +47,20 @@ class Bundler:
     Only for a link that has run once: a bundle does not check that its blocks fit together.
     """
 
-    def __init__(self, scenario: Scenario, graph: Flowgraph, is_small: bool) -> None:
+    def __init__(self, scenario: Scenario, graph: Flowgraph, symbols: int, is_small: bool) -> None:
         self.scenario, self._layout = scenario, graph._laid_out()
         run, subcarriers = scenario.run, scenario.ofdm.subcarriers
         frame_symbols = run.frame_symbols or graph.frame_symbols or FRAME_SAMPLES // subcarriers
-        is_one_frame = run.mode != "analytic" and 0 < run.symbols <= frame_symbols
+        self._symbols, is_one_frame = symbols, symbols <= frame_symbols
         self.size = FEWEST if is_small and is_one_frame and can_bundle(self._layout) else 0
-        self._most = min(_MOST, _ELEMENTS // (subcarriers * max(run.symbols, 1)))
+        self._most = min(_MOST, _ELEMENTS // (subcarriers * max(self._symbols, 8)))
         self._tried = self._set_aside = 0
 
     def run(self, indices: Sequence[int], false_alarm_rates: ArrayLike) -> Figures | None:
         scenario, about = self.scenario, self._layout.about
         draws = Draws(scenario.seed, indices)
         try:
-            bundle = Bundle(self._layout, scenario.ofdm, scenario.run.symbols, draws)
+            bundle = Bundle(self._layout, scenario.ofdm, self._symbols, draws)
         except Exception as error:  # alone, the realization that raised it will say why
             if interruption_in(error):
                 raise

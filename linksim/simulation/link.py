@@ -120,8 +120,7 @@ class Link:
     ) -> Task[Realization]:
         """It pauses for other realizations only if it is small, and if no block could tell."""
         scenario, layout = self.scenario, self.graph._laid_out()
-        settings = scenario.run
-        symbols = 0 if settings.mode == "analytic" else settings.symbols
+        settings, symbols = scenario.run, self._symbols
         frame_symbols = settings.frame_symbols or self.graph.frame_symbols
         rate = false_alarm_rate or scenario.validation.false_alarm_rate
         if cache is None and layout.edits:
@@ -156,7 +155,11 @@ class Link:
         return Realization(judge.run, judge.verdict, judge)
 
     def _bundler(self) -> Bundler:
-        return Bundler(self.scenario, self.graph, self._is_small(self.scenario.run.symbols))
+        return Bundler(self.scenario, self.graph, self._symbols, self._is_small(self._symbols))
+
+    @property
+    def _symbols(self) -> int:
+        return 0 if self.scenario.run.mode == "analytic" else self.scenario.run.symbols
 
     def _is_small(self, symbols: int) -> bool:
         """A larger draw gains nothing from running beside others, and would multiply the memory."""

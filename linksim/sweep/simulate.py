@@ -193,8 +193,9 @@ class Simulator:
 def _ordinary_records(draws: list[Draw], figures: Figures) -> dict[Draw, Record]:
     table = columns_of(figures.measurement.values, figures.measurement.rates)
     columns, rows = tuple(table), np.array(list(table.values()), "<f8").T.copy()
+    agreement = int(Agreement.AGREES if figures.checks else Agreement.UNCHECKED)
     return {
-        draw: Record(draw, columns, row.tobytes(), int(Agreement.AGREES))
+        draw: Record(draw, columns, row.tobytes(), agreement)
         for draw, row in compress(zip(draws, rows, strict=True), figures.is_ordinary)
     }
 

@@ -21,13 +21,19 @@ def passed_checks(bundle: Bundle, false_alarm_rates: Floats) -> list[str] | None
     run: Any = bundle
     meters, bit_meters = all_meters_of(run)
     is_scoped = any(bundle.keys.get(name) for name in bundle.layout.about.scopes)
-    if len(meters) != 1 or len(bit_meters) != 1 or is_scoped:
+    if len(meters) != 1 or len(bit_meters) != bool(bundle.symbols) or is_scoped:
         return None
     meter, formula = bundle.reports[meters[0].name], bundle.reports.get(meters[0].formula or "")
-    if not (formula and _EFFICIENCY in formula.values and MEASURED in meter.arrays):
+    if not (
+        formula
+        and _EFFICIENCY in formula.values
+        and (MEASURED in meter.arrays) == bool(bundle.symbols)
+    ):
         return None
     predicted = {"spectral_efficiency.predicted": formula.values[_EFFICIENCY]}
     bundle.measurement.absorb(meters[0].name, Measurement(predicted))
+    if not bundle.symbols:
+        return None if bundle.measurement.checks else []
     _screen_sinr(bundle, meter, formula, SHARES["SINR"] * false_alarm_rates.max())
     ((counter, theory),) = bit_meters.items()
     reports = bundle.reports[counter], bundle.reports[theory]

@@ -38,6 +38,8 @@ CASES = {
     "no loop": {"link": "no_recycling", "solver.method": "path_following"},
     "rectifier": {"relay.harvester": "logistic", "source_relay.distance_m": 2},
     "switching": {"link": "time_switching"},
+    "analytic": {"run.mode": "analytic"},
+    "analytic outage": DIRECT | {"run.mode": "analytic", "outage.rate_bps": 2e7},
     "powered": {"link": "powered_relay"},
     "waveform": DIRECT | {"run.mode": "waveform"},
 }
@@ -86,6 +88,8 @@ def test_a_run_is_the_same_without_bundles(case, ordinary, monkeypatch):
         {"relay.sensitivity_dbm": -21},  # it sleeps in some draws
         DIRECT | {"source_destination.taps": 30},  # a note in every draw
         {"noise.density_dbm_hz": -260},  # rounding is a cause
+        DIRECT | {"source_destination.taps": 30, "run.mode": "analytic"},
+        {"link": "relay_selection", "run.mode": "analytic"},
         {"link": "decode_forward"},
         {"link": "relay_selection"},
     ],
@@ -97,9 +101,14 @@ def test_what_is_out_of_the_ordinary_is_run_alone(settings, monkeypatch):
     assert_alike(result, link_of(settings).run())
 
 
-def test_a_sweep_is_the_same_without_bundles(tmp_path, ordinary, monkeypatch):
+@pytest.mark.parametrize("mode", ["frequency", "analytic"])
+def test_a_sweep_is_the_same_without_bundles(mode, tmp_path, ordinary, monkeypatch):
     def swept(name):
-        settings = SMALL | DIRECT | {"run.realizations": 100, "sweep.source.power_dbm": [0, 10]}
+        settings = (
+            SMALL
+            | DIRECT
+            | {"run.realizations": 100, "run.mode": mode, "sweep.source.power_dbm": [0, 10]}
+        )
         options = {"workers": 1, "progress": False, "report": False}
         run_sweep(load_scenario(settings=settings), tmp_path / name, **options)
         return (tmp_path / name / "summary.csv").read_text("utf-8")
