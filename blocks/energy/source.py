@@ -14,6 +14,8 @@ from linksim.graph.bundle import Draws
 from linksim.graph.many import Many
 from linksim.power import Allocation
 
+_KEPT_FRAMES = 2
+
 
 def _tones(modes: Modes, allocation: Allocation, draws: int = 1) -> Complexes:
     """Amplitudes (antenna, subcarrier). Quadratic (Newman) phases keep the peak power low."""
@@ -55,13 +57,18 @@ class EnergyWaveform(_Tones):
     def start(self, modes: Modes, allocation: Allocation) -> None:
         self._amplitudes = _tones(modes, allocation)
         self._periods = np.fft.ifft(self._amplitudes, norm="forward").astype(np.complex64)
+        self._frames: dict[tuple[int, int], Samples] = {}  # the usual ones come round again
 
     def work(self) -> Samples:
         ofdm = self.context.ofdm
         first, count = self._stretch()
-        if self._periods.shape[1] < count + ofdm.subcarriers:
-            self._periods = np.tile(self._periods, count // self._periods.shape[1] + 2)
-        return self._periods[:, first % ofdm.subcarriers :][:, :count]
+        if (frame := self._frames.get(key := (first % ofdm.subcarriers, count))) is None:
+            if self._periods.shape[1] < count + ofdm.subcarriers:
+                self._periods = np.tile(self._periods, count // self._periods.shape[1] + 2)
+            frame = self._periods[:, key[0] :][:, :count].copy()
+            if len(self._frames) < _KEPT_FRAMES:
+                self._frames[key] = frame
+        return frame
 
     def reference(self) -> Any:
         first, count = self._stretch()
