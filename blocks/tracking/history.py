@@ -47,8 +47,18 @@ def recorded(group: Group, heard: Grid, pilots: Grid, earlier: Record | None = N
     energies = np.empty((len(matched), rx, rx), complex)
     places = group.elements, group.sources, group.mask, group.mirrored, group.waves
     before = earlier[1:3] if earlier else (matched, energies)
-    amplitude, energy = _match(heard, pilots, *places, *before, matched, energies)
+    amplitude, energy = _match(
+        _read_only(heard), _read_only(pilots), *places, *before, matched, energies
+    )
     return Record(kept + (amplitude,) * rows, matched, energies, energy)
+
+
+def _read_only(grid: Grid) -> Grid:
+    """The kernel then needs only one signature."""
+    if grid.flags.writeable:
+        grid = grid.view()
+        grid.setflags(write=False)
+    return grid
 
 
 @inline

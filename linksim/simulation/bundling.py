@@ -17,7 +17,8 @@ from linksim.validation.bundled import passed_checks
 
 FEWEST = 8  # realizations that are worth a bundle
 _MOST, _ELEMENTS = 128, 2**17  # realizations, and their subcarriers times their symbols
-_BUNDLE_S = 0.2  # of work, which Ctrl-C may lose
+# Slower realizations gain nothing, and alone they may share their solver's work in a sweep.
+_SLOWEST_S, _PATIENCE = 0.003, 2  # for one realization, in this many bundles in a row
 _MOST_SET_ASIDE = 0.5  # a larger share, and running those twice costs more than the bundle saves
 
 
@@ -54,7 +55,7 @@ class Bundler:
         self._symbols, is_one_frame = symbols, symbols <= frame_symbols
         self.size = FEWEST if is_small and is_one_frame and can_bundle(self._layout) else 0
         self._most = min(_MOST, _ELEMENTS // (subcarriers * max(self._symbols, 8)))
-        self._tried = self._set_aside = 0
+        self._tried = self._set_aside = self._slow = 0
 
     def run(self, indices: Sequence[int], false_alarm_rates: ArrayLike) -> Figures | None:
         scenario, about = self.scenario, self._layout.about
@@ -73,9 +74,9 @@ class Bundler:
             return None
         self._tried += draws.count
         self._set_aside += draws.count - int(draws.is_ordinary.sum())
-        affordable = draws.count * _BUNDLE_S / max(sum(bundle.seconds.values()), 1e-9)
-        self.size = max(FEWEST, int(min(affordable, self._most)))
-        if self._set_aside > _MOST_SET_ASIDE * self._tried + FEWEST:
+        is_slow = sum(bundle.seconds.values()) > _SLOWEST_S * draws.count
+        self._slow, self.size = (self._slow + 1, FEWEST) if is_slow else (0, self._most)
+        if self._slow == _PATIENCE or self._set_aside > _MOST_SET_ASIDE * self._tried + FEWEST:
             self.size = 0
         draws.set_aside([is_audited(index) for index in indices])
         for key in [key for key in found.values if key.endswith(about.void_figures)]:

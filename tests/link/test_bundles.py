@@ -60,6 +60,7 @@ def ordinary(monkeypatch):
         return figures
 
     monkeypatch.setattr(Bundler, "run", counted)
+    monkeypatch.setattr(bundling, "_SLOWEST_S", np.inf)
     return counts
 
 
@@ -155,6 +156,12 @@ def test_a_bundle_is_held_to_every_check(plant, ordinary, monkeypatch):
     plant(monkeypatch)
     assert_alike(link_of({}).run(), right)
     assert ordinary and not any(ordinary)
+
+
+def test_slow_realizations_leave_the_bundles(ordinary, monkeypatch):
+    monkeypatch.setattr(bundling, "_SLOWEST_S", 0)
+    link_of(DIRECT | {"run.realizations": 60}).run()
+    assert len(ordinary) == 2
 
 
 def test_a_users_block_sees_every_realization(ordinary):

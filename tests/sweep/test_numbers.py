@@ -53,6 +53,7 @@ def test_each_value_is_that_of_a_run_in_every_mode():
 
 
 def test_work_that_points_share_is_done_once(monkeypatch):
+    monkeypatch.setattr("linksim.simulation.bundling.can_bundle", lambda _: False)
     done, finish = [], Decompose.finish
     monkeypatch.setattr(Decompose, "finish", lambda self: done.append(self) or finish(self))
     run_sweep(tiny({f"sweep.{METHOD}": METHODS}), workers=1)

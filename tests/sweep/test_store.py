@@ -48,8 +48,10 @@ def test_damage_is_noticed_and_mended(damage, least_kept, whole, tmp_path, monke
         load_sweep(folder)
     with pytest.raises(InputError, match="a different sweep"):
         run_sweep(tiny(SCENARIO | {"seed": 2}), folder, workers=1, report=False)
-    again, record = [], Simulator._record
-    monkeypatch.setattr(Simulator, "_record", lambda *given: again.append(1) or record(*given))
+    again, simulate = [], Simulator.simulate
+    monkeypatch.setattr(
+        Simulator, "simulate", lambda *given: again.extend(given[1]) or simulate(*given)
+    )
     result = run_sweep(tiny(SCENARIO), folder, workers=1, report=False)
     assert summary(folder) == summary(whole.folder)
     assert 0 < len(again) <= 120 - least_kept
