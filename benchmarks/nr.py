@@ -47,7 +47,7 @@ print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
 
 def speed(quick: bool) -> Table:
     """Our times are of whole runs, with their set-up and their verdict."""
-    slots, rounds = (200, 1) if quick else (2000, 4)
+    slots, rounds = (200, 1) if quick else (2000, 8)
     settings = UPLINK | {"run.symbols": SLOT_SYMBOLS * slots}
     modes = {"frequency domain": "frequency", "waveform": "waveform"}
     links = {
