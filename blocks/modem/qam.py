@@ -213,6 +213,13 @@ def _demap(x: Any, widths: Any, rulers: Any, labels: Any, bits: Any) -> None:
                 i = _level(parts[2 * k], per_spacing[k], across[k])
                 q = _level(parts[2 * k + 1], per_spacing[k], up[k])
                 rows[k] = ((np.int32(across[k]) + i) * np.int32(up[k]) + q) * _WINDOW
-            for k in range(subcarriers):
+            whole = subcarriers - subcarriers % 8
+            for low in range(0, whole, 8):
+                if simd.to_bits(load(widths, (stream, low), 8) > 0):  # or else these have no data
+                    for k in range(8):
+                        place = np.uint64(low + k)
+                        store(bits, at, load(labels, rows[place], _WINDOW))
+                        at += widths[stream, place]
+            for k in range(whole, subcarriers):
                 store(bits, at, load(labels, rows[k], _WINDOW))
                 at += widths[stream, k]
