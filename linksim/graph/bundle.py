@@ -55,7 +55,9 @@ def on_stacks(block: Any, draws: Draws, **inputs: Many) -> Any:
 
 
 def can_bundle(layout: Layout) -> bool:
-    """A loop, a Wire, an edit or a user's block needs the whole runtime."""
+    """A loop, a Wire or an edit needs the whole runtime, and a user's code may count its calls."""
+    if any(callable(x) for step in layout.steps for x in vars(step.block).values()):
+        return False
     is_plain = not any(step.wires or step.releases_delay for step in layout.steps)
     is_built = not (layout.edits or layout.has_probes or layout.about.slot_symbols)
     return is_plain and is_built and layout.keeps_to_itself

@@ -35,11 +35,13 @@ class Figures(NamedTuple):
     checks: list[str]  # that the ordinary ones passed
     seconds: dict[str, float]  # in each block, for one realization
 
-    def stretches(self) -> Iterator[tuple[slice, bool]]:
+    def stretches(self, one_by_one: bool) -> Iterator[tuple[slice, bool]]:
         """In order, each with whether it is of ordinary ones."""
         start = 0
         for is_ordinary, alike in groupby(self.is_ordinary.tolist()):
-            yield slice(start, start := start + len(list(alike))), is_ordinary
+            count = len(list(alike))
+            for size in [1] * count if one_by_one else [count]:
+                yield slice(start, start := start + size), is_ordinary
 
 
 class Bundler:
@@ -53,7 +55,8 @@ class Bundler:
         run, subcarriers = scenario.run, scenario.ofdm.subcarriers
         frame_symbols = run.frame_symbols or graph.frame_symbols or FRAME_SAMPLES // subcarriers
         self._symbols, is_one_frame = symbols, symbols <= frame_symbols
-        self.size = FEWEST if is_small and is_one_frame and can_bundle(self._layout) else 0
+        is_ours = ":" not in scenario.solver.method and can_bundle(self._layout)
+        self.size = FEWEST if is_small and is_one_frame and is_ours else 0
         self._most = min(_MOST, _ELEMENTS // (subcarriers * max(self._symbols, 8)))
         self._tried = self._set_aside = self._slow = 0
 

@@ -205,10 +205,10 @@ class Link:
         def advance(share: float) -> None:
             update(tally.realizations + share, total)
 
-        def tell(count: int) -> None:
+        def tell() -> None:
             update(tally.realizations, total)
-            for _ in range(count if progress else 0):
-                progress()  # type: ignore[misc]
+            if progress:
+                progress()
 
         def add_singly(numbers: range) -> None:
             tasks = (
@@ -221,7 +221,7 @@ class Link:
                     with uninterrupted:
                         tally.add(first + done, realization.run, realization.verdict, budgets)
                     del realization  # before the next one's arrays are made
-                    tell(1)
+                    tell()
 
         with deferring() as uninterrupted:
             add_singly(range(min(total, FEWEST + 1)))  # most of those are audited
@@ -229,11 +229,12 @@ class Link:
             while len(numbers := range(tally.realizations, total)[: bundler.size]) >= FEWEST:
                 if not (figures := bundler.run([first + n for n in numbers], rate)):
                     break
-                for rows, is_ordinary in figures.stretches():
+                # A caller's function may stop the run after any one of them.
+                for rows, is_ordinary in figures.stretches(one_by_one=bool(progress)):
                     if not is_ordinary:
                         add_singly(numbers[rows])
                         continue
                     with uninterrupted:
                         tally.extend(figures, rows)
-                    tell(len(numbers[rows]))
+                    tell()
             add_singly(range(tally.realizations, total))

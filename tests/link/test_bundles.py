@@ -11,6 +11,7 @@ from blocks.sinks import BerMeter
 from linksim import Block, Grid, Link, load_scenario
 from linksim.graph.bundle import Bundle
 from linksim.graph.seeding import first_draws, stream_of
+from linksim.power import allocate
 from linksim.simulation import bundling
 from linksim.simulation.bundling import Bundler
 from linksim.sweep import run_sweep
@@ -76,9 +77,8 @@ def assert_alike(result, alone):
 
 @pytest.mark.parametrize("case", CASES)
 def test_a_run_is_the_same_without_bundles(case, ordinary, monkeypatch):
-    calls = []
-    result = link_of(CASES[case]).run(progress=lambda: calls.append(1))
-    assert sum(ordinary) >= 20 and len(calls) == 40
+    result = link_of(CASES[case]).run()
+    assert sum(ordinary) >= 20
     monkeypatch.setattr(bundling, "can_bundle", lambda _: False)
     assert_alike(result, link_of(CASES[case]).run())
 
@@ -162,6 +162,26 @@ def test_slow_realizations_leave_the_bundles(ordinary, monkeypatch):
     monkeypatch.setattr(bundling, "_SLOWEST_S", 0)
     link_of(DIRECT | {"run.realizations": 60}).run()
     assert len(ordinary) == 2
+
+
+def test_a_progress_function_can_stop_the_run_after_any_realization():
+    link, calls = link_of(DIRECT), []
+
+    def progress():
+        calls.append(1)
+        if len(calls) == 21:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        link.run(progress=progress)
+    assert link.partial_result.values == link_of(DIRECT | {"run.realizations": 21}).run().values
+
+
+def test_a_users_solver_is_asked_once_for_each(ordinary):
+    link, asked = link_of({}), []
+    link.graph["solver"].method = lambda problem: asked.append(1) or allocate(problem)
+    link.run()
+    assert len(asked) == 40 and not ordinary
 
 
 def test_a_users_block_sees_every_realization(ordinary):
