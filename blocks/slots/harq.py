@@ -1,5 +1,6 @@
 """The blocks that make, encode, decode and count transport blocks, in as many tries as it takes."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -91,10 +92,15 @@ class HarqDecoder(Block):
 class HarqMeter(Block):
     """Goodput is the payload that is delivered and right, over the time of the whole run.
 
+    The residual error rate is of the blocks that had time for all their transmissions. Of a later
+    one, only a success could be seen. In a run too short for any, it is of all that ended.
+
     transmissions: the most that a block gets.
+    delay_slots: from one of them to the next.
     """
 
     transmissions: int = 1
+    delay_slots: int = 1
 
     def start(self, airtime: Airtime) -> None:
         ofdm, share = self.context.ofdm, airtime.data_share / airtime.shares.get(AIRTIME_SHARE, 1)
@@ -103,10 +109,13 @@ class HarqMeter(Block):
         self._tries = [0] * (self.transmissions + 1)  # delivered at each; last, never
         self._first = self._first_lost = self._undetected = self._sendings = self._offered = 0
         self._symbols, self._bits = [0] * _CHART_POINTS, [0] * _CHART_POINTS  # along the run
+        self._first_late = math.inf  # the number of the first block that has not that time
+        self._counted = self._lost = 0
 
     def work(self, decoded: Payloads, sent: Payloads, grant: Grant) -> None:
         for number in grant.closed:  # by another receiver's word
-            self._tries[-1] += self._open.pop(number, None) is not None
+            if self._open.pop(number, None) is not None:
+                self._end(number, -1)
         self._open |= sent.bits
         first, symbols = self.context.frame
         point = first * _CHART_POINTS // self.context.symbols
@@ -120,11 +129,22 @@ class HarqMeter(Block):
             if not block.attempt:
                 self._first, self._first_lost = self._first + 1, self._first_lost + (not is_right)
                 self._offered += block.payload_bits
+                if first + self._wait_slots * symbols >= self.context.symbols:
+                    self._first_late = min(self._first_late, block.number)
             if found is not None or block.attempt + 1 == self.transmissions:
                 del self._open[block.number]
-                self._tries[block.attempt if is_right else -1] += 1
+                self._end(block.number, block.attempt if is_right else -1)
                 self._undetected += found is not None and not is_right
                 self._bits[point] += block.payload_bits * is_right
+
+    @property
+    def _wait_slots(self) -> int:
+        return (self.transmissions - 1) * self.delay_slots
+
+    def _end(self, number: int, attempt: int) -> None:
+        self._tries[attempt] += 1
+        if number < self._first_late:
+            self._counted, self._lost = self._counted + 1, self._lost + (attempt < 0)
 
     def finish(self) -> Measurement:
         symbols, bits = sum(self._symbols), sum(self._bits)
@@ -133,15 +153,20 @@ class HarqMeter(Block):
         values = {"throughput.goodput_bps": bits / symbols * self._symbols_per_s}
         values["throughput.offered_bps"] = self._offered / symbols * self._symbols_per_s
         ended, lost = sum(self._tries), self._tries[-1]
+        residual = Count(self._lost, self._counted) if self._counted else Count(lost, ended)
         rates = {
-            "throughput.block_error_rate": Count(lost, ended),
+            "throughput.block_error_rate": residual,
             "harq.first_error_rate": Count(self._first_lost, self._first),
             "coding.undetected_error_rate": Count(self._undetected, ended),
         }
         if self._first:
             values["harq.transmissions"] = self._sendings / self._first
             values["harq.throughput_share"] = (ended - lost) / self._sendings
-        return Measurement(values, rates)
+        note = (
+            f"HARQ takes up to {self._wait_slots + 1} slots for a block, and this run ended with "
+            "blocks under way. Its block error rate and goodput are too low: raise run.symbols."
+        )
+        return Measurement(values, rates, notes=[note] * bool(self._open and not self._counted))
 
     def charts(self) -> list[Chart]:
         delivered = np.array([self._symbols, self._bits], float)

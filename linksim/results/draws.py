@@ -11,6 +11,7 @@ from linksim.base.units import Floats
 from linksim.graph import Count
 
 ERRORS, TRIALS = ":errors", ":trials"  # a rate is kept as two columns with these endings
+POOLED = "ber.analytic_pooled"
 
 
 class Draws:
@@ -47,6 +48,20 @@ def columns_of(values: Mapping[str, Any], rates: Mapping[str, Count]) -> dict[st
     for key, (errors, trials) in rates.items():
         row[key + ERRORS], row[key + TRIALS] = errors, trials
     return row
+
+
+def pooled_theory(table: Mapping[str, Floats]) -> dict[str, Floats]:
+    """A column whose mean is the analytic BER over all bits, as the measured one is.
+
+    Draws carry unequal numbers of bits where a solver turns streams off.
+    """
+    bits = table.get("ber.measured" + TRIALS)
+    if bits is None or "ber.analytic" not in table:
+        return {}
+    if not (is_counted := (bits > 0) & ~np.isnan(table["ber.analytic"])).any():
+        return {}
+    weights = np.where(is_counted, bits / bits[is_counted].mean(), math.nan)
+    return {POOLED: table["ber.analytic"] * weights}
 
 
 def figures_in(columns: Iterable[str]) -> list[str]:

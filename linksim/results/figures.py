@@ -25,6 +25,7 @@ LABELS = {
     "harq.throughput_share": "Blocks delivered for each transmission",
     "ber.closed_form": "Uncoded BER, closed form",
     "ber.analytic": "Uncoded BER, analytic",
+    "ber.analytic_pooled": "Uncoded BER, analytic over all bits",
     "ber.measured": "Uncoded BER, measured",
 }
 _GROUP_TITLES = {

@@ -10,7 +10,7 @@ import numpy as np
 
 from linksim.graph import Count, Flowgraph, Run
 from linksim.results.charts import channel_charts, validation_charts
-from linksim.results.draws import Draws, columns_of
+from linksim.results.draws import Draws, columns_of, pooled_theory
 from linksim.scenario import Scenario
 from linksim.scenario.scenario import idle_notes
 from linksim.simulation.bundling import Figures
@@ -127,10 +127,13 @@ class Tally:
             excused=not self._unexplained and not all(check.passed for check in checks),
         )
         streams, charts = self._shown or ({}, [])
+        table = self._draws.table()
+        pooled = pooled_theory(table) if self.realizations > 1 else {}
         result = Result(
             scenario=tables,
             version=__version__,
             values={key: total / self._seen[key] for key, total in self._sums.items()}
+            | {key: float(np.nanmean(column)) for key, column in pooled.items()}
             | self._outage.values(),
             counts=self._counts,
             validation=verdict,
@@ -143,7 +146,7 @@ class Tally:
             wording=self._graph.about.wording,
             sinr_budget=self._budgets,
         )
-        result._draws = self._draws.table()
+        result._draws = table
         return result
 
     def _add_check(self, index: int, check: Check) -> None:

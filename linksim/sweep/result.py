@@ -15,6 +15,7 @@ from linksim.base.errors import InputError, import_extra, suggestion
 from linksim.base.units import Floats
 from linksim.base.viewing import brief, counted, outcome, view
 from linksim.graph.about import Wording
+from linksim.results.draws import POOLED, pooled_theory
 from linksim.results.format_1 import format_1_wording
 from linksim.results.intervals import Estimate, Mean, percentile_of
 from linksim.results.ownership import SCENARIO_FILE
@@ -219,6 +220,7 @@ class SweepResult:
 
     def _samples(self, figure: str, point: int) -> Floats:
         table = self._table(point)
+        table |= pooled_theory(table)
         name = meant_by(figure, figures_in(table))
         if name is None:
             return np.full(self._summaries[point].realizations, np.nan)
@@ -295,7 +297,7 @@ class SweepResult:
         summary = self._summaries[point]
         swept = dict(self.points[point])
         row = swept.pop(TOGETHER, {}) | swept | {"realizations": summary.realizations}
-        for figure in (*ALIASES, *self.figures):
+        for figure in (*ALIASES, *(key for key in self.figures if key != POOLED)):  # as stored
             estimate = summary.estimate(figure)
             name = f"{figure}_mean" if figure in row else figure  # a block may report a parameter
             row[name] = estimate.value

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from linksim.base.units import Floats
 from linksim.graph import Count
+from linksim.results.draws import pooled_theory
 from linksim.results.intervals import UNKNOWN, Estimate, Mean, Rate, percentile_of
 from linksim.sweep.record import ERRORS, TRIALS, figures_in, meant_by
 
@@ -22,6 +23,7 @@ class PointSummary:
     outages: dict[tuple[str, float], Estimate] = field(default_factory=dict)
 
     def reduce(self, table: Mapping[str, Floats]) -> None:
+        table = {**table, **pooled_theory(table)}
         for figure in figures_in(table):
             if figure + ERRORS in table:
                 rate = Rate.of(table[figure + ERRORS], table[figure + TRIALS])

@@ -20,6 +20,7 @@ from linksim.validation.formula import check_formula
 from linksim.validation.meters import MEASURED, Meter, all_meters_of
 from linksim.validation.screening import screen_sinr
 from linksim.validation.sinr import check_sinr, deviations, offset_db
+from linksim.validation.unseen import unseen_edits
 from linksim.validation.verdict import Check, Verdict
 from linksim.validation.watch import Watch
 
@@ -64,6 +65,8 @@ class Judge:
         ]
         self._count_bit_errors(bit_meters)
         self._ask_the_blocks()
+        if run.layout.edits and run.symbols:
+            run.measurement.notes += unseen_edits(run.layout, meters)
         self.verdict = self._decide()
 
     def _hear(self, meter: Meter, rate: float) -> Hearing:

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from support import small_link
 
-from linksim import Block, Grid, Link, Matrices, load_scenario
+from blocks.arithmetic import Gain
+from linksim import Block, Grid, Link, Llrs, Matrices, load_scenario
 from linksim.graph.layout import Layout
 from linksim.graph.pipeline import Pipeline
 
@@ -123,3 +124,35 @@ def test_slots_that_pass_together_give_what_they_give_one_by_one(settings, monke
     assert max(sizes) >= 3
     monkeypatch.setattr(Layout, "most_frames_together", 1)
     assert realized() == together
+
+
+def test_the_residual_error_rate_does_not_depend_on_a_runs_length():
+    """A short run would see only the early successes of its last blocks."""
+
+    def run(slots, draws):
+        settings = NR | {"run": {"mode": "frequency", "symbols": 14 * slots, "realizations": draws}}
+        hop = {"source_destination.snr_db": 0, "source_destination.doppler_hz": 1000}
+        return Link(load_scenario(settings=settings | hop | {"harq.transmissions": 2})).run()
+
+    (few, short), (many, long) = (
+        run(*size).counts["throughput.block_error_rate"] for size in ((5, 60), (200, 2))
+    )
+    assert short == 60
+    p = many / long
+    assert 0.1 < p < 0.9 and abs(few / short - p) < 4 * np.sqrt(
+        p * (1 - p) * (1 / short + 1 / long)
+    )
+    assert "HARQ takes up to 5 slots" in run(4, 3).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("after", "is_unseen"), [("mapper", 1), ("soft_demapper", 1), ("precoder", 0)]
+)
+def test_a_note_names_an_edit_that_no_meter_sees(after, is_unseen):
+    class Negated(Block):
+        def work(self, llrs: Llrs) -> Llrs:
+            return -llrs
+
+    link = Link(load_scenario(settings=NR | {"run.symbols": 14 * 14, "run.mode": "frequency"}))
+    link.graph.insert_after(after, "mine", Negated() if "soft" in after else Gain(-3))
+    assert sum("'mine' acts on bits" in note for note in link.run().notes) == is_unseen

@@ -93,7 +93,7 @@ class HarqSlots(UncodedSlots):
     def add_sink(self, last: SlotReceiver) -> tuple[str, Later]:
         llrs, site = last.add_llrs(self.grant), self.site
         inputs = self._add_decoder(last, llrs), self.draft.name("bits"), self.grant
-        meter = HarqMeter(site.scenario.harq.transmissions)
+        meter = HarqMeter(site.scenario.harq.transmissions, site.scenario.feedback.delay_slots)
         last.draft.add("goodput_meter", meter, *inputs, airtime=site.airtime)
         if self._has_feedback and not self._report.is_set:
             self._report.set(self._add_reporter(last))
