@@ -46,7 +46,9 @@ def test_each_value_is_that_of_a_run_in_every_mode():
     for point, row in zip(result.points, result.rows, strict=True):
         link = Link(scenario.with_settings(point))
         for figure, value in link.run().figures.items():
-            assert row[figure] == pytest.approx(value, rel=1e-12)
+            is_derived = figure == "ber.analytic_pooled"  # it has no column
+            found = result.estimate(figure, point).value if is_derived else row[figure]
+            assert found == pytest.approx(value, rel=1e-12)
         kind = "analytic" if point["run.mode"] == "analytic" else "measured"
         last = link.realize(42).measurement.values[f"spectral_efficiency.{kind}"]
         assert result.samples("spectral_efficiency", point)[2] == last
