@@ -122,10 +122,8 @@ class Fading(Model):
     def draw_each(self, rngs: Sequence[np.random.Generator]) -> Complexes:
         if self._is_random:
             return super().draw_each(rngs)
-        white = np.empty((len(rngs), len(self._amplitudes), 2 * self.line_of_sight[0].size))
-        for rng, own in zip(rngs, white, strict=True):
-            rng.standard_normal(out=own)
-        return self.line_of_sight + self._correlated(self._delayed(white.view(np.complex128)))
+        white = np.concatenate([self._white(rng, 1) for rng in rngs])
+        return self.line_of_sight + self._correlated(self._delayed(white))
 
     def scatter(self, rng: np.random.Generator, count: int) -> Complexes:
         """Independent draws of the Rayleigh part, (count, tap, rx, tx)."""

@@ -27,9 +27,13 @@ def delays_of(taps: Taps) -> list[int]:
     return np.flatnonzero(taps.any(axis=(1, 2))).tolist() or [0]
 
 
+def may_outlast_prefix(tap_count: int, ofdm: Ofdm) -> bool:
+    return tap_count > ofdm.cyclic_prefix + 1
+
+
 def short_prefix_notes(taps: Taps, ofdm: Ofdm) -> list[str]:
     """For a run with no time samples."""
-    if len(taps) <= ofdm.cyclic_prefix + 1 or delays_of(taps)[-1] <= ofdm.cyclic_prefix:
+    if not may_outlast_prefix(len(taps), ofdm) or delays_of(taps)[-1] <= ofdm.cyclic_prefix:
         return []
     return ['The prefix is shorter than the channel; only run.mode = "waveform" shows that loss.']
 
@@ -124,6 +128,6 @@ class FrequencyChannel(MatrixBlock):
 
     def _bundled(self, draws: Draws, x: Many, taps: Many) -> Any:
         ofdm = self.context.ofdm
-        if taps.rows.shape[1] > ofdm.cyclic_prefix + 1:  # each may have a note to make
+        if may_outlast_prefix(taps.rows.shape[1], ofdm):  # each may have a note to make
             return NotImplemented
         return multiplied_each(stacked_responses(draws, taps, ofdm.subcarriers), x)

@@ -11,7 +11,7 @@ from blocks.channels.cluster_angles import CLUSTERS
 from blocks.channels.clustered import ClusteredFading
 from blocks.channels.correlation import LEVELS, conformance_correlation, exponential_correlation
 from blocks.channels.fading import ErgodicFading, Fading, Model
-from blocks.channels.filter import short_prefix_notes
+from blocks.channels.filter import may_outlast_prefix, short_prefix_notes
 from blocks.channels.profiles import Profile
 from blocks.channels.standards import CONFORMANCE
 from linksim.base.errors import InputError
@@ -62,12 +62,11 @@ class RandomTaps(Block):
         return Measurement(notes=notes) if notes else None
 
     def _bundled(self, draws: Draws) -> Any:
-        model = fading_of(
-            self.hop, self.context.ofdm, self.receive_antennas, self.transmit_antennas
-        )
-        taps = model.draw_each(draws.streams(self.context))
-        may_note = not self.context.symbols and taps.shape[1] > self.context.ofdm.cyclic_prefix + 1
-        return NotImplemented if may_note else taps.reshape(-1, *taps.shape[2:])
+        context, antennas = self.context, (self.receive_antennas, self.transmit_antennas)
+        model = fading_of(self.hop, context.ofdm, *antennas)
+        if not context.symbols and may_outlast_prefix(len(model.line_of_sight), context.ofdm):
+            return NotImplemented  # each may have a note to make
+        return model.draw_each(draws.streams(context)).reshape(-1, *antennas)
 
 
 @by_identity(8)

@@ -58,7 +58,7 @@ class Crc:
 
 
 def random_word(crc: Crc, rng: np.random.Generator, length: int) -> BitArray:
-    """`crc.attach(random_bits(rng, 1, length))`, in a third of the time."""
+    """`crc.attach(random_bits(rng, 1, length))`, in one kernel."""
     draws = rng.bit_generator.random_raw(-(-length // 64))
     word = np.empty(64 * draws.size + crc.length, np.uint8)
     _unpack_and_attach(draws, length, crc.length, tables_of(crc.name), word)

@@ -113,12 +113,17 @@ def _is_far_above_rounding(
 ) -> Any:
     """For each draw. No SINR exceeds either hop's SNR, so a few extremes bound rounding's share."""
     p_id, (rows, streams) = allocation.p_id, first.gain.shape
+
+    def most(x: Floats) -> Any:
+        return x.reshape(draws, -1).max(axis=1)
+
+    def least(x: Floats) -> Any:
+        return x.reshape(draws, -1).min(axis=1)
+
     arriving_w = first.gain * p_id + first.noise_w
-    arrays = allocation.p_relay / arriving_w, arriving_w, p_id, first.gain, second.gain
-    most = np.array([*arrays, -first.noise_w, -second.noise_w]).reshape(7, draws, -1).max(axis=2)
-    power_gain, arriving_w, p_id, first_gain, second_gain, *negated_noises_w = most
-    peak_snr = -first_gain * p_id / negated_noises_w[0]
-    peak_snr -= second_gain * (power_gain * arriving_w * streams) / negated_noises_w[1]
+    most_w = most(allocation.p_relay / arriving_w) * most(arriving_w) * streams
+    peak_snr = most(first.gain) * most(p_id) / least(first.noise_w)
+    peak_snr += most(second.gain) * most_w / least(second.noise_w)
     return _ROUNDING * peak_snr < min(0.1, (rows // draws * symbols) ** -0.5)
 
 

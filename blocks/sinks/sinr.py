@@ -67,9 +67,7 @@ class SinrMeter(Block):
         sent = self._sums[:, 0].T
         self._sinr, residual = _fit(self._sums, self._symbols)
         self._heard = residual > 0
-        # A few weak symbols can take the estimate below −1, where it has no logarithm.
-        # Where nothing arrives, the logarithm's bias would take even the sum below zero.
-        efficiency = max(spectral_efficiency(np.maximum(self._sinr, -0.9)), 0.0)
+        efficiency = float(_measured_efficiencies(self._sinr[None])[0])
         if self.trusts_gain:
             gain = (self._sums[:, 2] + 1j * self._sums[:, 3]).T / np.where(self._heard, sent, 1)
             noise = np.where(self._heard, residual, 1) / (self._symbols - 1)
@@ -89,7 +87,7 @@ class SinrMeter(Block):
             x.reshape(subcarriers, draws.count, -1).swapaxes(0, 1)
             for x in (_fit(sums, symbols)[0], sums[:, 0].T)
         )
-        efficiency: Any = np.maximum(spectral_efficiencies(np.maximum(sinr, -0.9)), 0.0)
+        efficiency = _measured_efficiencies(sinr)
         arrays = {"streams.sinr_measured": sinr, "sinr.sent_energy": energy}
         arrays["sinr.symbols"] = np.full(draws.count, symbols)
         draws.report = Measurement({"spectral_efficiency.measured": efficiency}, arrays=arrays)
@@ -112,6 +110,12 @@ class SinrMeter(Block):
             title = f"Constellation: the {title} streams"
             charts.append(Chart(title, "In phase", "Quadrature", series, caption, square=True))
         return charts
+
+
+def _measured_efficiencies(sinrs: Any) -> Any:
+    # A few weak symbols can take the estimate below −1, where it has no logarithm.
+    # Where nothing arrives, the logarithm's bias would take even the sum below zero.
+    return np.maximum(spectral_efficiencies(np.maximum(sinrs, -0.9)), 0.0)
 
 
 @kernel

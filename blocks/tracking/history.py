@@ -11,6 +11,7 @@ from blocks.tracking.products import Panels, multiply
 from linksim.base.units import Complexes
 from linksim.compiled import inline, kernel
 from linksim.graph import Grid
+from linksim.graph.worker import frozen
 
 HISTORY = 14  # earlier symbols with pilots that an estimate draws on
 _PIECE = 14  # a slot with more such symbols is estimated in pieces
@@ -47,18 +48,9 @@ def recorded(group: Group, heard: Grid, pilots: Grid, earlier: Record | None = N
     energies = np.empty((len(matched), rx, rx), complex)
     places = group.elements, group.sources, group.mask, group.mirrored, group.waves
     before = earlier[1:3] if earlier else (matched, energies)
-    amplitude, energy = _match(
-        _read_only(heard), _read_only(pilots), *places, *before, matched, energies
-    )
+    # Read-only, so that the kernel needs one signature.
+    amplitude, energy = _match(frozen(heard), frozen(pilots), *places, *before, matched, energies)
     return Record(kept + (amplitude,) * rows, matched, energies, energy)
-
-
-def _read_only(grid: Grid) -> Grid:
-    """The kernel then needs only one signature."""
-    if grid.flags.writeable:
-        grid = grid.view()
-        grid.setflags(write=False)
-    return grid
 
 
 @inline

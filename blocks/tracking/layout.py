@@ -43,9 +43,7 @@ class Group:
     sources: Indices  # the same, in the slot of all ports
     matcher: Complexes  # (offset, delay): the conjugate steering
     # Offsets that mirror each other share a cosine and a sine, which halves the matching.
-    mirrored: (
-        Indices  # (2, pair): the higher offset and the lower; one past the last if it is missing
-    )
+    mirrored: Indices  # (2, pair): the higher and the lower; one past the last if it is missing
     waves: Panels  # (2·pair, delay): those cosines, and then the sines
     kinds: Indices  # (row,): alike for rows with the same Gram matrix
     grams: NDArray  # (kind, 2·delays − 1): the diagonals of the pilots' Gram matrix

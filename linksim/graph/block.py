@@ -3,6 +3,7 @@
 import inspect
 from dataclasses import dataclass
 from functools import cache
+from types import FunctionType
 from typing import Any, ClassVar, get_args, get_type_hints
 
 from linksim.base.chart import Chart
@@ -104,8 +105,8 @@ def _signature(block_class: type) -> Signature:
     return Signature(work_inputs, start_inputs, optional, outputs, returned, returns_tuple)
 
 
-def is_library(block: Block | type) -> bool:
-    kind = block if isinstance(block, type) else type(block)
+def is_library(block: Block | type | FunctionType) -> bool:
+    kind = block if isinstance(block, type | FunctionType) else type(block)
     return kind.__module__.partition(".")[0] in ("linksim", "blocks")
 
 

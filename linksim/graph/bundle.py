@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from linksim.graph.block import is_library
 from linksim.graph.context import NO_FRAME, Context, Frame
 from linksim.graph.layout import Layout
 from linksim.graph.many import Many
@@ -147,7 +148,6 @@ class Bundle:
 
 def _has_own_way(kind: type) -> bool:
     """One that is inherited knows nothing of the subclass, nor any of a method that was patched."""
-    methods = (getattr(kind, name, Worker) for name in ("start", "work", "finish"))
-    is_ours = (x.__module__.partition(".")[0] in ("linksim", "blocks") for x in methods)
-    is_wrapped = hasattr(getattr(kind, "work", None), "__wrapped__")
-    return "_bundled" in vars(kind) and all(is_ours) and not is_wrapped
+    methods = [getattr(kind, name) for name in ("start", "work", "finish") if hasattr(kind, name)]
+    is_ours = all(is_library(x) and not hasattr(x, "__wrapped__") for x in methods)
+    return "_bundled" in vars(kind) and is_ours

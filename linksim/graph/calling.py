@@ -51,9 +51,11 @@ def called(block: Block, given: tuple[Any, ...], named: dict[str, Any]) -> Any:
     inputs = {End("", port): x for port, x in values.items()}
     try:
         worker.start(step, inputs)
-        if type(block) is not Delay:
+        if type(block) is Delay:
+            given_out = [block.initial]
+        else:
             worker.work(step, inputs)
-        given_out = [block.initial] if type(block) is Delay else [inputs[end] for end in step.ends]
+            given_out = [inputs[end] for end in step.ends]
         found = [x.copy() if isinstance(x, np.ndarray) else x for x in given_out]
         report = worker.report()
     except BlockError as error:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from linksim.graph.worker import frozen
+
 
 class Many:
     """Given as a list, or else stacked. The other form is made when it is asked for.
@@ -17,9 +19,9 @@ class Many:
     def __init__(self, given: Any, count: int) -> None:
         self._count = count
         if isinstance(given, list):
-            self.each = [_frozen(x) for x in given] if isinstance(given[0], np.ndarray) else given
+            self.each = [frozen(x) for x in given]
         else:
-            self.stacked = _frozen(given) if isinstance(given, np.ndarray) else given
+            self.stacked = frozen(given)
 
     @cached_property
     def each(self) -> list[Any]:
@@ -33,7 +35,7 @@ class Many:
     def stacked(self) -> Any:
         first = self.each[0]
         if isinstance(first, np.ndarray):
-            return _frozen(_end_to_end(self.each))
+            return frozen(_end_to_end(self.each))
         columns: dict[str, Any] = {
             field.name: [getattr(x, field.name) for x in self.each] for field in fields(first)
         }
@@ -51,9 +53,3 @@ class Many:
 def _end_to_end(arrays: list[Any]) -> Any:
     """Unlike `concatenate`, this refuses arrays of different lengths."""
     return np.array(arrays).reshape(-1, *arrays[0].shape[1:])
-
-
-def _frozen(array: Any) -> Any:
-    array = np.ascontiguousarray(array).view()
-    array.setflags(False)
-    return array

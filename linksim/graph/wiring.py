@@ -125,7 +125,7 @@ class Step:
         return [_shared_end(self.name, port) for port in self.outputs]
 
     def _outlets(self) -> list[tuple[Any, ...]]:
-        """Each `Outlet` as a plain tuple, which unpacks several times as fast."""
+        """Each `Outlet` as a plain tuple, which unpacks faster."""
         outlets = []
         for n, (end, port) in enumerate(zip(self.ends, self.outputs.values(), strict=True)):
             dtype = np.dtype(port.kind) if port.axes and self.is_ours else None

@@ -67,13 +67,13 @@ class Worker:
         """Add the block's outputs to `values`."""
         releases_delay, arguments, returns_tuple, outlets = step.routine
         if releases_delay:
-            values[step.ends[0]] = _frozen(self.block.release())
+            values[step.ends[0]] = frozen(self.block.release())
             return
         watcher, watch = self.watcher, None
         if watcher and self.context.frame[0] >= watcher.next_symbol:
             watch = watcher(self.block, _inputs(step, values))
         began = perf_counter()
-        try:  # as in `call`, which would add a third to this method's cost
+        try:  # as in `call`, without the cost of one more
             if arguments:
                 returned = self.block.work(*arguments(values))
             else:
@@ -145,7 +145,7 @@ class Worker:
             raise self.refusal(f"returned shape {value.shape} for {port}, of {subcarriers}")
         if not self._is_ours:
             self._check_closely(value, port, inputs)
-        return _frozen(value)
+        return frozen(value)
 
     def _check_closely(self, value: Any, port: Port, inputs: dict[str, Any]) -> None:
         """Checks that cost time, and that the built-in blocks pass in their tests."""
@@ -187,7 +187,7 @@ def _inputs(step: Step, values: Values) -> dict[str, Any]:
     return inputs
 
 
-def _frozen(value: Any) -> Any:
+def frozen(value: Any) -> Any:
     """Several blocks may read one array, so none may write to it."""
     if isinstance(value, np.ndarray):
         value = np.ascontiguousarray(value).view()

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from linksim.base.interruption import interruption_in
 from linksim.graph import Flowgraph, Measurement
+from linksim.graph.about import About
 from linksim.graph.bundle import Bundle, Draws, can_bundle
 from linksim.graph.runner import FRAME_SAMPLES
 from linksim.scenario import Scenario
@@ -25,6 +26,13 @@ _MOST_SET_ASIDE = 0.5  # a larger share, and running those twice costs more than
 def is_audited(index: Any) -> Any:
     """Zero, and the powers of two."""
     return index & (index - 1) == 0
+
+
+def finish_figures(found: Measurement, about: About, scenario: Scenario) -> None:
+    """Of one realization, or of a bundle."""
+    for key in [key for key in found.values if key.endswith(about.void_figures)]:
+        del found.values[key]
+    count_outages(found, scenario.outage)
 
 
 class Figures(NamedTuple):
@@ -82,8 +90,6 @@ class Bundler:
         if self._slow == _PATIENCE or self._set_aside > _MOST_SET_ASIDE * self._tried + FEWEST:
             self.size = 0
         draws.set_aside([is_audited(index) for index in indices])
-        for key in [key for key in found.values if key.endswith(about.void_figures)]:
-            del found.values[key]
-        count_outages(found, scenario.outage)
+        finish_figures(found, about, scenario)
         seconds = {name: total / draws.count for name, total in bundle.seconds.items()}
         return Figures(found, draws.is_ordinary, checks, seconds)

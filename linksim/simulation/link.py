@@ -16,10 +16,9 @@ from linksim.graph.block import is_library
 from linksim.graph.runner import FRAME_SAMPLES
 from linksim.scenario import Scenario
 from linksim.scenario.building import build_link
-from linksim.simulation.bundling import FEWEST, Bundler, is_audited
+from linksim.simulation.bundling import FEWEST, Bundler, finish_figures, is_audited
 from linksim.simulation.editing import apply_edits
 from linksim.simulation.limits import available_cores, check_memory, sole_use_of_cores
-from linksim.simulation.outage import count_outages
 from linksim.simulation.result import Result
 from linksim.simulation.tally import Tally
 from linksim.validation import Verdict
@@ -125,7 +124,7 @@ class Link:
         rate = false_alarm_rate or scenario.validation.false_alarm_rate
         if cache is None and layout.edits:
             cache = {}  # the link as it was built shares most blocks with the edited one
-        pauses = layout.keeps_to_itself and self._is_small(symbols)
+        pauses = layout.keeps_to_itself and self._is_small
 
         def judged(auditing: bool) -> Task[Judge]:
             run = Run(layout, scenario.ofdm, symbols, scenario.seed, index, reporting, cache)
@@ -147,23 +146,22 @@ class Link:
         for key in layout.about.figures if symbols else ():
             if key not in found.values and key not in found.rates:
                 found.notes.append(f"The link names a figure {key!r}, which no block reports.")
-        for key in [key for key in found.values if key.endswith(layout.about.void_figures)]:
-            del found.values[key]
-        count_outages(found, scenario.outage)
+        finish_figures(found, layout.about, scenario)
         if pauses:
             yield
         return Realization(judge.run, judge.verdict, judge)
 
     def _bundler(self) -> Bundler:
-        return Bundler(self.scenario, self.graph, self._symbols, self._is_small(self._symbols))
+        return Bundler(self.scenario, self.graph, self._symbols, self._is_small)
 
     @property
     def _symbols(self) -> int:
         return 0 if self.scenario.run.mode == "analytic" else self.scenario.run.symbols
 
-    def _is_small(self, symbols: int) -> bool:
+    @property
+    def _is_small(self) -> bool:
         """A larger draw gains nothing from running beside others, and would multiply the memory."""
-        elements = self.scenario.ofdm.subcarriers * max(symbols, _SET_UP_SYMBOLS)
+        elements = self.scenario.ofdm.subcarriers * max(self._symbols, _SET_UP_SYMBOLS)
         return elements <= FRAME_SAMPLES // 2 and self.memory_bytes <= _MOST_SMALL_BYTES
 
     def run(

@@ -133,8 +133,8 @@ def _cell(result: SweepResult, figure: str, estimate: Estimate, percent: float |
     if not 0 < (width := estimate.half_width) < math.inf:
         return f"{value:.5g}" if unit_of(figure) == "bit/s/Hz" else with_unit(figure, value)
     if value and unit_of(figure) in ("W", "bit/s", "Hz", "J", "s"):
-        percent = 100 * width / abs(value)
-        return f"{with_unit(figure, value)} ± {percent:{'.2g' if percent < 10 else ',.0f'}} %"
+        spread = 100 * width / abs(value)
+        return f"{with_unit(figure, value)} ± {spread:{'.2g' if spread < 10 else ',.0f'}} %"
     decimals = max(0, 1 - math.floor(math.log10(width)))
     return (
         f"{value:.{decimals}f} ± {width:.{decimals}f}"

@@ -28,7 +28,7 @@ from linksim.simulation.link import Link, Realization
 from linksim.sweep.code import source_digest, source_of
 from linksim.sweep.files import Changed, Files, Watch
 from linksim.sweep.paths import map_paths
-from linksim.sweep.record import EDITED, ERRORS, TRIALS, Agreement, Draw, Record
+from linksim.sweep.record import EDITED, Agreement, Draw, Record
 from linksim.version import __version__
 
 _SHARED_BYTES = 2**29  # of work that points share, by a generous estimate
@@ -206,8 +206,7 @@ def _recorded(draw: Draw, realization: Realization) -> Record:
     run, predicted = realization.run, numbers.get("spectral_efficiency.predicted")
     if not run.symbols and run.layout.edits_a_signal and predicted is not None:
         numbers[EDITED] = predicted
-    for key, (errors, trials) in measurement.rates.items():
-        numbers |= {key + ERRORS: float(errors), key + TRIALS: float(trials)}
+    numbers = columns_of(numbers, measurement.rates)
     remarks = [("note", str(note)) for note in measurement.notes]
     if verdict.unexplained:
         agreement = Agreement.DIFFERS

@@ -129,17 +129,10 @@ def decode_run(code: LdpcCode, run: Run, llrs: LlrArray, decided: BitArray) -> N
 
 
 def _shape(code: LdpcCode) -> tuple[int, int, int, int]:
-    return _shape_of(code.base_graph, code.lifting, code.message_bits, code.coded_bits)
-
-
-@lru_cache(maxsize=1024)
-def _shape_of(
-    base_graph: int, lifting: int, message_bits: int, coded_bits: int
-) -> tuple[int, int, int, int]:
     """A row whose own parity bits are not sent can be left out."""
-    parity_bits = coded_bits - max(message_bits - UNSENT_COLUMNS * lifting, 0)
-    rows = min(max(-(-parity_bits // lifting), CORE_ROWS), ROWS[base_graph])
-    return base_graph, lifting, rows, message_bits
+    parity_bits = code.coded_bits - max(code.message_bits - UNSENT_COLUMNS * code.lifting, 0)
+    rows = min(max(-(-parity_bits // code.lifting), CORE_ROWS), ROWS[code.base_graph])
+    return code.base_graph, code.lifting, rows, code.message_bits
 
 
 @lru_cache(maxsize=4096)
